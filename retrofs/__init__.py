@@ -1,0 +1,3 @@
+"""Mount vintage disk images read-write as ordinary directories."""
+
+__version__ = "1.0.0"

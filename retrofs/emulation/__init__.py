@@ -1,0 +1,1 @@
+"""Runs each system's own kernel on raw sectors."""

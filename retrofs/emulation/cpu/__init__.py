@@ -1,0 +1,1 @@
+"""CPU cores. None knows anything of a machine."""

@@ -1,0 +1,1 @@
+"""Disk controllers at register level, and the drives behind them."""

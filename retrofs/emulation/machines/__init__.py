@@ -1,0 +1,1 @@
+"""Whole systems: a core, its devices and the calls of one kernel."""

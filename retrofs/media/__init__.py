@@ -1,0 +1,1 @@
+"""Block devices over images, the write-back cache and the journal."""
