@@ -31,6 +31,8 @@ class BlockDevice(ABC):
     atomic = True
     # Known only when the container records it.
     geometry: Geometry | None = None
+    # What the container holds and a raw dump would lose. Replaced, never changed in place.
+    extras: dict[str, str] = {}  # noqa: RUF012
 
     @property
     @abstractmethod
@@ -68,6 +70,7 @@ class Layer(BlockDevice):
         self.growable = below.growable
         self.atomic = below.atomic
         self.geometry = below.geometry
+        self.extras = below.extras
 
     def sync(self) -> None:
         self.below.sync()

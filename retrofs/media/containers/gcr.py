@@ -90,6 +90,7 @@ class Encoding:
         track_order: tuple[int, ...],
     ) -> None:
         self.address_mark = address_mark
+        self.alphabet = alphabet
         # Disk bytes between a data field's marks, the check included.
         self.field_bytes = field_bytes
         # The address-field number of each logical sector.
@@ -197,6 +198,14 @@ def circular(nibbles: bytes, start: int, length: int) -> bytes:
     start %= len(nibbles)
     piece = nibbles[start : start + length]
     return piece + nibbles[: min(start, length - len(piece))]
+
+
+def overwrite(track: bytearray, start: int, data: bytes) -> None:
+    """Replace at most one turn of a track from any position on."""
+    start %= len(track)
+    before_end = data[: len(track) - start]
+    track[start : start + len(before_end)] = before_end
+    track[: len(data) - len(before_end)] = data[len(before_end) :]
 
 
 def read_sector(nibbles: bytes, found: Found, encoding: Encoding) -> bytes | None:
