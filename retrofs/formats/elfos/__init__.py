@@ -1,0 +1,1 @@
+"""Elf/OS and Mini/DOS, for the RCA 1802."""

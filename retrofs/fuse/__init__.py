@@ -1,0 +1,1 @@
+"""POSIX on top of a Volume, and the FUSE bindings."""
