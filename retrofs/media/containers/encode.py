@@ -26,7 +26,7 @@ DSC = Struct(
     Const(bytes.fromhex("008000800001")),
 )
 _DSC_TRACK_BYTES = 33 * 256
-_DSC_MOST_HEADS = 16
+_DSC_HEADS = range(4, 17)
 
 _OUR_NAME = "retrofs"
 _OUR_2MG_CODE = b"rtfs"
@@ -299,7 +299,7 @@ def _abridged(value: str) -> str:
 def dsc(size: int) -> bytes:
     """The geometry file that goes with a BeebSCSI .dat of `size` bytes."""
     tracks = max(1, -(-size // _DSC_TRACK_BYTES))
-    choices = [heads for heads in range(_DSC_MOST_HEADS, 0, -1) if -(-tracks // heads) <= 0xFFFF]
+    choices = [heads for heads in _DSC_HEADS if -(-tracks // heads) <= 0xFFFF]
     if not choices:
         raise InvalidError("disc is too large for a .dsc file")
     heads = min(choices, key=lambda heads: -tracks % heads)

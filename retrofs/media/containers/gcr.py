@@ -33,8 +33,7 @@ _SWAP_LOW_BITS = _table(lambda byte: (byte & 1) << 1 | byte >> 1 & 1)
 
 
 def _split_6_and_2(data: bytes) -> bytes:
-    # DOS fills the two spare places by running on into the sector's first bytes.
-    pairs = (data + data[:2]).translate(_SWAP_LOW_BITS)
+    pairs = (data + bytes(2)).translate(_SWAP_LOW_BITS)
     low = sum(_shifted(pairs[86 * third : 86 * third + 86], 3, 2 * third) for third in range(3))
     return low.to_bytes(86, "big") + _shifted(data, 0xFC, -2).to_bytes(APPLE_SECTOR, "big")
 
