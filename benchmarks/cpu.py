@@ -1,4 +1,4 @@
-"""Times the 6502 core against py65 on DOS 3.3: boot, CATALOG, and read every file."""
+"""Times the 6502 core against py65 on DOS 3.3: boot, CATALOG, and read files."""
 
 import gzip
 import os
@@ -8,14 +8,15 @@ from pathlib import Path
 from py65.devices.mpu6502 import MPU  # type: ignore[import-untyped]
 
 from retrofs.emulation.cpu.mos6502 import Mos6502
-from retrofs.emulation.machine import NativeListing
 from retrofs.emulation.machines.apple.dos import AppleDos
-from retrofs.emulation.machines.apple.monitor import COLD_START, JMP
+from retrofs.emulation.machines.apple.monitor import COLD_START, JMP, PROGRAM, RAM_END
 from retrofs.media.device import BlockDevice, MemoryDevice
 from retrofs.media.views import apple_order
 
 DISK = "appledos/master33-1983.po.gz"
-ROUNDS = 3
+COMMANDS = ("CATALOG", "BLOAD FID", "BLOAD MUFFIN", "BLOAD BOOT13")
+# Many short rounds, so that both cores meet a quiet moment on a busy machine.
+ROUNDS = 15
 
 
 class Py65(Mos6502):
@@ -52,10 +53,10 @@ class Py65(Mos6502):
         self.registers = peer.pc, peer.a, peer.x, peer.y, peer.sp, peer.p
 
 
-def _work(disk: BlockDevice, cpu: Mos6502) -> tuple[float, tuple[str, NativeListing]]:
+def _work(disk: BlockDevice, cpu: Mos6502) -> tuple[float, tuple[list[str], bytes]]:
     start = time.process_time()
     machine = AppleDos(disk, cpu=cpu)
-    result = machine.type_line("CATALOG"), machine.survey()
+    result = [machine.type_line(line) for line in COMMANDS], bytes(cpu.memory[PROGRAM:RAM_END])
     return time.process_time() - start, result
 
 

@@ -66,7 +66,9 @@ class Mos6502:
                 if self.pc != pc:
                     pc = self.pc
                     continue
-            pc = instructions[memory[pc]](self, pc + 1 & 0xFFFF) & 0xFFFF
+            pc = instructions[memory[pc]](self, pc + 1 if pc < 0xFFFF else 0)
+            if pc > 0xFFFF or pc < 0:
+                pc &= 0xFFFF
         self.pc = pc
         return False
 
@@ -144,7 +146,8 @@ def _zero_page_indexed(index: str) -> Mode:
 def _absolute(operate: Operation) -> Instruction:
     def execute(cpu: Mos6502, pc: int) -> int:
         memory = cpu.memory
-        operate(cpu, memory[pc] + memory[pc + 1 & 0xFFFF] * 256)
+        # Counted from the end of memory, the next byte's address wraps for free.
+        operate(cpu, memory[pc] + memory[pc - 0xFFFF] * 256)
         return pc + 2
 
     return execute
@@ -154,7 +157,7 @@ def _absolute_indexed(index: str) -> Mode:
     def mode(operate: Operation) -> Instruction:
         def execute(cpu: Mos6502, pc: int) -> int:
             memory = cpu.memory
-            operate(cpu, memory[pc] + memory[pc + 1 & 0xFFFF] * 256 + getattr(cpu, index) & 0xFFFF)
+            operate(cpu, memory[pc] + memory[pc - 0xFFFF] * 256 + getattr(cpu, index) & 0xFFFF)
             return pc + 2
 
         return execute
@@ -241,20 +244,31 @@ def _sbc(cpu: Mos6502, address: int) -> None:
         cpu.a = (total if total >= 0 else total - 0x60) & 0xFF
 
 
-def _store(register: str) -> Operation:
-    def operate(cpu: Mos6502, address: int) -> None:
-        cpu.writes[address >> 8][address] = getattr(cpu, register)
-
-    return operate
+def _sta(cpu: Mos6502, address: int) -> None:
+    cpu.writes[address >> 8][address] = cpu.a
 
 
-def _compare(register: str) -> Operation:
-    def operate(cpu: Mos6502, address: int) -> None:
-        difference = getattr(cpu, register) + 0x100 - cpu.reads[address >> 8][address]
-        cpu.carry = difference >> 8
-        cpu.nz = difference & 0xFF
+def _stx(cpu: Mos6502, address: int) -> None:
+    cpu.writes[address >> 8][address] = cpu.x
 
-    return operate
+
+def _sty(cpu: Mos6502, address: int) -> None:
+    cpu.writes[address >> 8][address] = cpu.y
+
+
+def _cmp(cpu: Mos6502, address: int) -> None:
+    difference = cpu.a - cpu.reads[address >> 8][address]
+    cpu.carry, cpu.nz = (1, difference) if difference >= 0 else (0, difference + 256)
+
+
+def _cpx(cpu: Mos6502, address: int) -> None:
+    difference = cpu.x - cpu.reads[address >> 8][address]
+    cpu.carry, cpu.nz = (1, difference) if difference >= 0 else (0, difference + 256)
+
+
+def _cpy(cpu: Mos6502, address: int) -> None:
+    difference = cpu.y - cpu.reads[address >> 8][address]
+    cpu.carry, cpu.nz = (1, difference) if difference >= 0 else (0, difference + 256)
 
 
 def _step_memory(step: int) -> Operation:
@@ -303,15 +317,6 @@ def _set_flag(flag: str, value: int) -> Instruction:
     return execute
 
 
-def _branch(flag: str, mask: int, when_clear: bool) -> Instruction:
-    def execute(cpu: Mos6502, pc: int) -> int:
-        if (not getattr(cpu, flag) & mask) is when_clear:
-            return pc + (cpu.memory[pc] ^ 0x80) - 0x7F
-        return pc + 1
-
-    return execute
-
-
 def _push(register: str, extra: int = 0) -> Instruction:
     def execute(cpu: Mos6502, pc: int) -> int:
         cpu.push(getattr(cpu, register) | extra)
@@ -345,7 +350,7 @@ def _jsr(cpu: Mos6502, pc: int) -> int:
     memory, sp, last = cpu.memory, cpu.sp, pc + 1 & 0xFFFF
     low = memory[pc]
     memory[0x100 + sp] = last >> 8
-    memory[0x100 + (sp - 1 & 0xFF)] = last & 0xFF
+    memory[0xFF + (sp or 0x100)] = last & 0xFF
     cpu.sp = sp - 2 & 0xFF
     return low + memory[last] * 256
 
@@ -353,7 +358,7 @@ def _jsr(cpu: Mos6502, pc: int) -> int:
 def _rts(cpu: Mos6502, pc: int) -> int:
     memory = cpu.memory
     cpu.sp = sp = cpu.sp + 2 & 0xFF
-    return memory[0x100 + (sp - 1 & 0xFF)] + memory[0x100 + sp] * 256 + 1
+    return memory[0xFF + (sp or 0x100)] + memory[0x100 + sp] * 256 + 1
 
 
 def _rti(cpu: Mos6502, pc: int) -> int:
@@ -374,6 +379,8 @@ def _undocumented(cpu: Mos6502, pc: int) -> int:
     raise EmulationError(f"undocumented 6502 opcode ${cpu.memory[cpu.pc]:02X} at ${cpu.pc:04X}")
 
 
+# How far a branch goes, counted from its operand.
+_JUMPS = [1 + (offset ^ 0x80) - 0x80 for offset in range(256)]
 _ZP_X, _ZP_Y = _zero_page_indexed("x"), _zero_page_indexed("y")
 _ABS_X, _ABS_Y = _absolute_indexed("x"), _absolute_indexed("y")
 # Addressing modes, by what they add to an operation's first opcode.
@@ -394,17 +401,17 @@ _OPERATIONS: dict[int, tuple[Operation, dict[int, Mode]]] = {
     0x21: (_and, _READ),
     0x41: (_eor, _READ),
     0x61: (_adc, _READ),
-    0x81: (_store("a"), _STORE),
+    0x81: (_sta, _STORE),
     0xA1: (_lda, _READ),
-    0xC1: (_compare("a"), _READ),
+    0xC1: (_cmp, _READ),
     0xE1: (_sbc, _READ),
     0x20: (_bit, _DIRECT),
-    0x80: (_store("y"), _DIRECT | {0x14: _ZP_X}),
-    0x82: (_store("x"), _DIRECT | {0x14: _ZP_Y}),
+    0x80: (_sty, _DIRECT | {0x14: _ZP_X}),
+    0x82: (_stx, _DIRECT | {0x14: _ZP_Y}),
     0xA0: (_ldy, _INDEX | {0x14: _ZP_X, 0x1C: _ABS_X}),
     0xA2: (_ldx, _INDEX | {0x14: _ZP_Y, 0x1C: _ABS_Y}),
-    0xC0: (_compare("y"), _INDEX),
-    0xE0: (_compare("x"), _INDEX),
+    0xC0: (_cpy, _INDEX),
+    0xE0: (_cpx, _INDEX),
     0xC2: (_step_memory(-1), _MODIFY),
     0xE2: (_step_memory(1), _MODIFY),
     **{first: (_shift_memory(shift), _MODIFY) for first, shift in _SHIFTS.items()},
@@ -416,14 +423,14 @@ OPCODES: dict[int, Instruction] = {
         for offset, mode in modes.items()
     },
     **{first + 0x08: _shift_accumulator(shift) for first, shift in _SHIFTS.items()},
-    0x10: _branch("nz", _NEGATIVE, when_clear=True),  # BPL
-    0x30: _branch("nz", _NEGATIVE, when_clear=False),  # BMI
-    0x50: _branch("overflow", 1, when_clear=True),  # BVC
-    0x70: _branch("overflow", 1, when_clear=False),  # BVS
-    0x90: _branch("carry", 1, when_clear=True),  # BCC
-    0xB0: _branch("carry", 1, when_clear=False),  # BCS
-    0xD0: _branch("nz", _NONZERO, when_clear=False),  # BNE
-    0xF0: _branch("nz", _NONZERO, when_clear=True),  # BEQ
+    0x10: lambda cpu, pc: pc + 1 if cpu.nz & _NEGATIVE else pc + _JUMPS[cpu.memory[pc]],  # BPL
+    0x30: lambda cpu, pc: pc + _JUMPS[cpu.memory[pc]] if cpu.nz & _NEGATIVE else pc + 1,  # BMI
+    0x50: lambda cpu, pc: pc + 1 if cpu.overflow else pc + _JUMPS[cpu.memory[pc]],  # BVC
+    0x70: lambda cpu, pc: pc + _JUMPS[cpu.memory[pc]] if cpu.overflow else pc + 1,  # BVS
+    0x90: lambda cpu, pc: pc + 1 if cpu.carry else pc + _JUMPS[cpu.memory[pc]],  # BCC
+    0xB0: lambda cpu, pc: pc + _JUMPS[cpu.memory[pc]] if cpu.carry else pc + 1,  # BCS
+    0xD0: lambda cpu, pc: pc + _JUMPS[cpu.memory[pc]] if cpu.nz & _NONZERO else pc + 1,  # BNE
+    0xF0: lambda cpu, pc: pc + 1 if cpu.nz & _NONZERO else pc + _JUMPS[cpu.memory[pc]],  # BEQ
     0x18: _set_flag("carry", 0),
     0x38: _set_flag("carry", 1),
     0x58: _set_flag("masked", 0),
