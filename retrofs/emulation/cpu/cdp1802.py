@@ -10,6 +10,7 @@ _IDL = 0x00
 _BLOCK_INSTRUCTIONS = 48
 # Charged to the budget per translated byte, so that code that rewrites itself is bounded too.
 _TRANSLATION_COST = 500
+_TRAP_COST = 100
 
 # Returns True to end the run.
 Trap = Callable[[], bool | None]
@@ -277,7 +278,7 @@ class Cdp1802:
             if trap := self._traps.get(self.pc):
                 if trap():
                     return True
-                budget -= _BLOCK_INSTRUCTIONS
+                budget -= _TRAP_COST
             elif self.memory[self.pc] == _IDL:
                 self.step()
             elif budget > 0:
