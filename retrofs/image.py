@@ -7,7 +7,7 @@ from typing import Any
 
 from retrofs import formats
 from retrofs.errors import BusyError, InvalidError, ReadOnlyError, RetrofsError
-from retrofs.media.containers import open_container
+from retrofs.media.containers import inner_name, open_container
 from retrofs.media.device import BlockDevice
 from retrofs.media.hostfile import HostFile
 from retrofs.media.journal import Journalled
@@ -97,6 +97,10 @@ class Medium:
         self.device = Overlay(self.device, self._open_file(path, writable))
 
     @property
+    def extension(self) -> str:
+        return extension_of(inner_name(self.device, self.path))
+
+    @property
     def mtime_ns(self) -> int:
         return max(file.mtime_ns for file in self.files)
 
@@ -120,7 +124,7 @@ class Image:
         # The latest time that a file without a date has been shown with.
         self.shown_ns = medium.mtime_ns
         try:
-            named = options._replace(extension=extension_of(medium.path))
+            named = options._replace(extension=medium.extension)
             self.volume: Volume[Any] = formats.open_volume(medium.device, named)
         except BaseException:
             medium.close()

@@ -42,6 +42,13 @@ class Presentation:
         fresh = (self.lock_attribute, self.execute_attribute, f"{self.volume.prefix}.stamp")
         return {name: value for name, value in attributes.items() if name not in fresh}
 
+    def takes_attribute(self, name: str) -> bool:
+        return name.startswith(f"{self.volume.prefix}.")
+
+    def means_undated(self, attributes: Attributes) -> bool:
+        """Whether these were copied from a file without a valid date."""
+        return f"{self.volume.prefix}.stamp" in attributes
+
     def as_text(self, path: str) -> bytes | None:
         """The file as UTF-8, or None for one that the text view leaves alone."""
         entry = self.volume.stat(path)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from retrofs import formats
 from retrofs.errors import DamagedError, DiskFullError, ReadOnlyError, RetrofsError
-from retrofs.image import Medium, extension_of
+from retrofs.image import Medium
 from retrofs.media.device import MemoryDevice
 from retrofs.media.hostfile import HostFile
 from retrofs.media.overlay import Overlay
@@ -88,7 +88,7 @@ def repair(medium: Medium, options: Options) -> Repair:
     """The image changes in one batch, after the undo file is safe."""
     if medium.device.read_only:
         raise ReadOnlyError(f"cannot be repaired: {medium.device.read_only}")
-    options = options._replace(extension=extension_of(medium.path))
+    options = options._replace(extension=medium.extension)
     staged = Overlay(medium.device, MemoryDevice())
     volume = formats.open_volume(staged, options)
     mended = mend_all(volume)

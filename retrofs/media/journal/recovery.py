@@ -15,6 +15,13 @@ _CLOCK_SLACK_NS = 3 * 10**9
 _LAST_BATCH_NS = 20 * 10**9
 
 
+def _is_blend(sector: bytes, before: bytes, after: bytes) -> bool:
+    """A batch may write one sector in several pieces, and be cut short between them."""
+    if sector == after or before == after:
+        return sector == after
+    return all(byte in pair for byte, *pair in zip(sector, before, after, strict=True))
+
+
 class Recovery:
     """The image as it stood after the last whole batch."""
 
@@ -83,13 +90,15 @@ class Recovery:
             self._strange[page] = []
 
     def _set(self, page: int, data: bytes) -> None:
-        self._pages[page] = data
+        before, self._pages[page] = self._pages.get(page, data), data
         if self._strange.get(page):
             stored = self._stored(page)
             self._strange[page] = [
                 at
                 for at in self._strange[page]
-                if stored[at : at + _SECTOR] != data[at : at + _SECTOR]
+                if not _is_blend(
+                    *(version[at : at + _SECTOR] for version in (stored, before, data))
+                )
             ]
 
     def belongs(self) -> bool:

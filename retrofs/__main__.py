@@ -1,0 +1,7 @@
+"""python -m retrofs"""
+
+import sys
+
+from retrofs.cli import main
+
+sys.exit(main())

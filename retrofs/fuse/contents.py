@@ -1,0 +1,169 @@
+"""Open files: reading, writing, and when a change reaches the image."""
+
+import contextlib
+import os
+from typing import Any
+
+from retrofs import limits
+from retrofs.errors import DiskFullError, IsDirectoryError, StaleError
+from retrofs.fuse.holding import Holding
+from retrofs.fuse.lookup import Settings
+from retrofs.fuse.nodes import Node
+from retrofs.fuse.scratch import VIM_PROBE, Spool
+from retrofs.volume import Volume
+
+# A swap file or a text form can be larger than the disk, but not without end.
+_LEAST_SPOOL_BYTES = 16 << 20
+
+
+class Contents(Holding):
+    def __init__(
+        self,
+        volume: Volume[Any],
+        settings: Settings | None = None,
+        place: str = "",
+        undated_ns: int = 0,
+    ) -> None:
+        super().__init__(volume, settings, place, undated_ns)
+        self._handles: dict[int, tuple[Node, bool]] = {}
+        self._last_handle = 0
+
+    def _new_handle(self, node: Node, writing: bool) -> int:
+        node.handles += 1
+        node.writers += writing
+        self._last_handle += 1
+        self._handles[self._last_handle] = node, writing
+        return self._last_handle
+
+    def _opened(self, fh: int) -> Node:
+        node = self._handles[fh][0]
+        if node.stale:
+            raise StaleError("another program changed the image while this file was open")
+        return node
+
+    def open(self, path: str, flags: int) -> int:
+        node = self.node(path)
+        if node.is_dir:
+            raise IsDirectoryError
+        writing = flags & os.O_ACCMODE != os.O_RDONLY
+        if node.stored:
+            self._open_stored(node, writing)
+            if writing and (typed := self.volume.names.split_suffix(os.path.basename(path))[1]):
+                self.volume.set_attributes(node.path, typed)
+        if flags & os.O_ACCMODE != os.O_WRONLY:
+            node.observed = True
+            if node.stored:
+                self.volume.observe(node.path)
+        fh = self._new_handle(node, writing)
+        if writing and flags & os.O_TRUNC:
+            try:
+                self._resize(node, 0)
+            except BaseException:
+                self.release(path, fh)
+                raise
+        return fh
+
+    def _open_stored(self, node: Node, writing: bool) -> None:
+        volume = self.volume
+        entry = volume.writable_file(node.path) if writing else volume.whole_file(node.path)
+        if self.settings.text and node.spool is None and entry.size <= limits.TEXT_BYTES:
+            node.spool = self.spools.new(None, self._host_chunks(node.path))
+            node.draft, node.unsaved = True, False
+
+    def read(self, path: str | None, size: int, offset: int, fh: int) -> bytes:
+        node = self._opened(fh)
+        if node.spool:
+            return node.spool.read(offset, size)
+        return self.volume.read(node.path, offset, size)
+
+    def write(self, path: str | None, data: bytes, offset: int, fh: int) -> int:
+        node = self._opened(fh)
+        if node.spool:
+            self._spool_with_room(node, offset + len(data)).write(offset, data)
+        else:
+            self.volume.write(node.path, offset, data)
+        self._written(node, emptied=False)
+        return len(data)
+
+    def _resize(self, node: Node, size: int) -> None:
+        if node.spool:
+            self._spool_with_room(node, size).truncate(size)
+        else:
+            self.volume.truncate(node.path, size)
+        self._written(node, emptied=not size)
+
+    def _spool_with_room(self, node: Node, size: int) -> Spool:
+        assert node.spool is not None
+        if size > max(_LEAST_SPOOL_BYTES, self.volume.volume_bytes):
+            raise DiskFullError
+        return node.spool
+
+    def _written(self, node: Node, emptied: bool) -> None:
+        node.unsaved, node.emptied, node.dated_by_hand = True, emptied, False
+        if not (node.stored and node.spool):
+            self.changed(node)
+
+    def truncate(self, path: str, length: int, fh: int | None = None) -> None:
+        node = self.node(path)
+        if node.writers:
+            self._resize(node, length)
+            return
+        fh = self.open(path, os.O_WRONLY)
+        try:
+            self._resize(node, length)
+            self._commit(node)
+        finally:
+            self.release(path, fh)
+
+    def _commit(self, node: Node) -> None:
+        if node.draft:
+            if node.name != VIM_PROBE or node.stored or not node.emptied:
+                self._save_draft(node)
+        elif node.stored:
+            self.volume.flush()
+        node.emptied = node.emptied and not node.stored
+
+    def flush(self, path: str | None, fh: int) -> None:
+        # Committing an emptied file now would give up the old contents before there are new ones.
+        if self._handles[fh][1] and not self._opened(fh).emptied:
+            self._commit(self._opened(fh))
+
+    def fsync(self, path: str | None, datasync: int, fh: int) -> None:
+        node = self._opened(fh)
+        self._commit(node)
+        if node.stored:
+            self.volume.sync()
+        elif node.spool:
+            node.spool.sync()
+
+    def fsyncdir(self, path: str | None, datasync: int, fh: int) -> None:
+        self.volume.sync()
+
+    def release(self, path: str | None, fh: int) -> None:
+        """Writes through mmap can come after the last flush, so this commits too."""
+        node, writing = self._handles.pop(fh)
+        node.handles -= 1
+        node.writers -= writing
+        try:
+            if writing and not node.stale:
+                if node.stored and node.unsaved and not (node.writers or node.draft):
+                    self.volume.finish(node.path)
+                    node.unsaved = False
+                self._commit(node)
+        finally:
+            if not node.handles:
+                self._closed(node)
+
+    def _closed(self, node: Node) -> None:
+        if node.draft and node.unsaved and node.spool and not node.emptied:
+            failed = node.spool
+            if failed.path is None:
+                with contextlib.suppress(OSError):
+                    node.spool = self.spools.new(node.name, failed.chunks())
+                    failed.discard()
+            self._set_aside(node)
+            if not node.stored:
+                self._detach(node)
+        if node.stored or node.parent is None:
+            self._drop_spool(node)
+            node.draft = node.emptied = False

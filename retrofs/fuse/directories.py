@@ -1,0 +1,234 @@
+"""Creating, deleting and renaming, in the ways that editors and rsync do it."""
+
+import os
+
+from retrofs.errors import (
+    ExistsError,
+    IsDirectoryError,
+    NotDirectoryError,
+    NotEmptyError,
+    NotFoundError,
+    NotPermittedError,
+    ReadOnlyError,
+)
+from retrofs.fuse.contents import Contents
+from retrofs.fuse.nodes import Node
+from retrofs.fuse.presentation import Attributes
+from retrofs.fuse.scratch import (
+    HIDDEN_PREFIX,
+    VIM_PROBE,
+    is_finder_litter,
+    is_scratch,
+    may_be_random,
+)
+from retrofs.volume.tree import join_path, split_path
+
+
+class Directories(Contents):
+    # The path and attributes of the file that was last renamed to a backup name.
+    _heritage: tuple[str, Attributes] | None = None
+
+    def _place(self, path: str) -> tuple[Node, str]:
+        directory, name = split_path(path)
+        if reason := self.volume.read_only:
+            raise ReadOnlyError(reason)
+        return self.node(directory), name
+
+    def _vacancy(self, path: str) -> tuple[Node, str, Node | None]:
+        """Also the displaced file that still has this name on the volume, if there is one."""
+        parent, name = self._place(path)
+        if self._child(parent, name) is not None:
+            raise ExistsError
+        return parent, name, self._stored_child(parent, name) if parent.displaced else None
+
+    def create(self, path: str, mode: int, flags: int | None = None) -> int:
+        parent, name, rival = self._vacancy(path)
+        if is_scratch(name, self._storable, private=not mode & 0o077):
+            node = self._hold(parent, name, mode, None if is_finder_litter(name) else name)
+            return self._new_handle(node, writing=True)
+        if rival is not None and rival.parent is None:
+            # Deleted while open: the new file has nothing to do with it.
+            self._remove_stored(rival, force=True)
+            rival = None
+        if rival is not None or self.settings.text or name == VIM_PROBE:
+            if rival is None:
+                self.volume.storable_name(name)
+            node = self._hold(parent, name, mode, name)
+            node.draft = node.unsaved = node.emptied = True
+            node.attributes = self._inheritance(parent, name)
+        else:
+            node = self._create_stored(parent, name, mode)
+        return self._new_handle(node, writing=True)
+
+    def _hold(self, parent: Node, name: str, mode: int, spool_name: str | None) -> Node:
+        node = self._new_node(parent, name, is_dir=False)
+        node.spool, node.mode, node.observed = self.spools.new(spool_name), mode & 0o777, False
+        self._attach_extra(node, parent, name)
+        self.changed(node)
+        return node
+
+    def _inheritance(self, parent: Node, name: str) -> Attributes:
+        if self._heritage is None or self._heritage[0] != join_path(parent.path, self._key(name)):
+            return {}
+        attributes, self._heritage = self._heritage[1], None
+        return attributes | self.volume.names.split_suffix(name)[1]
+
+    def _create_stored(self, parent: Node, name: str, mode: int) -> Node:
+        path = join_path(parent.path, name)
+        with self.volume.transaction():
+            entry = self.volume.create(path)
+            self.volume.set_attributes(path, self._inheritance(parent, name))
+            if (self.permissions(entry) ^ mode) & 0o300:
+                self.set_mode(path, mode)
+        node = self._node_of(parent, entry)
+        node.fresh, node.observed = True, False
+        self.changed(node)
+        self.changed(parent)
+        return node
+
+    def mknod(self, path: str, mode: int, dev: int) -> None:
+        raise NotPermittedError("a disk holds only files and directories")
+
+    def link(self, path: str, source: str) -> None:
+        raise NotPermittedError("a disk holds no links")
+
+    symlink = link
+
+    def mkdir(self, path: str, mode: int) -> None:
+        parent, name, rival = self._vacancy(path)
+        if rival is not None:
+            self._remove_stored(rival, force=True)
+        with self.volume.transaction(commit=True):
+            entry = self.volume.mkdir(join_path(parent.path, name))
+        if entry.mtime is None:
+            self.changed(self._node_of(parent, entry))
+        self.changed(parent)
+
+    def unlink(self, path: str) -> None:
+        node, name = self.node(path), split_path(path)[1]
+        if node.is_dir:
+            raise IsDirectoryError
+        parent = node.parent
+        if self._hidden.pop(name, None) is not None:
+            self._by_path.clear()
+            if parent is not None:
+                # Its hiding was undone.
+                return
+        self._discard(node)
+        if parent is not None:
+            self.changed(parent)
+
+    def _clear_out(self, directory: Node) -> None:
+        """Ready a directory that looks empty for removal."""
+        if len(self.readdir(directory.path)) > 2:
+            raise NotEmptyError
+        for node in list(directory.displaced.values()):
+            self._remove_stored(node, force=True)
+
+    def rmdir(self, path: str) -> None:
+        parent, node = self._place(path)[0], self.node(path)
+        if not node.is_dir:
+            raise NotDirectoryError
+        self._clear_out(node)
+        with self.volume.transaction(commit=True):
+            self.volume.rmdir(node.path)
+        self._detach(node)
+        self.changed(parent)
+
+    def rename(self, old: str, new: str) -> None:
+        parent, name = self._place(new)
+        source = self.find(old) or self._hidden_by_own_rename(old, parent, name)
+        if name.startswith(HIDDEN_PREFIX) and not source.is_dir:
+            self._require_movable(source)
+            self._displace(source)
+            self._hidden[name] = source
+            return
+        origin, target = source.parent, self._child(parent, name)
+        if target is not None and target.is_dir != source.is_dir:
+            raise IsDirectoryError if target.is_dir else NotDirectoryError
+        try:
+            self._rename(source, parent, name, target)
+        except OSError:
+            # libfuse hid an open target first, and would go on to delete it.
+            rival = self._stored_child(parent, name) if parent.displaced else None
+            if rival is not None and rival.parent is None:
+                self._attach_stored(rival, parent, split_path(rival.path)[1])
+            raise
+        for directory in {origin or parent, parent}:
+            self.changed(directory)
+
+    def _hidden_by_own_rename(self, old: str, parent: Node, name: str) -> Node:
+        """Renaming K to k while k is open first hides k, which is the only copy."""
+        directory, old_name = split_path(old)
+        node = self._stored_child(parent, name)
+        if node is None or node is not self._stored_child(self.node(directory), old_name):
+            raise NotFoundError
+        return node
+
+    def _require_movable(self, node: Node) -> None:
+        # sed and rsync lock their new version before they give it its name.
+        if node.stored and not node.home and not (node.fresh and may_be_random(node.name)):
+            self.volume.require_removable(self.volume.stat(node.path))
+
+    def _rename(self, source: Node, parent: Node, name: str, target: Node | None) -> None:
+        self._require_movable(source)
+        name_is_stored = target is not None and target.stored and not target.home
+        extra = None if name_is_stored or target is source else target
+        if not (name_is_stored or source.is_dir) and is_scratch(name, self._storable):
+            if extra is not None:
+                self._discard(extra)
+            self._displace(source)
+            source.draft = source.draft and source.stored
+            self._attach_extra(source, parent, name)
+            return
+        if source.stored:
+            self._rename_stored(source, parent, name)
+        else:
+            self._save_held(source, parent, name)
+        if extra is not None:
+            self._discard(extra)
+
+    def _rename_stored(self, source: Node, parent: Node, name: str) -> None:
+        volume, path = self.volume, join_path(parent.path, name)
+        rival = self._stored_child(parent, name)
+        rival = None if rival is source else rival
+        if rival is not None and rival.is_dir:
+            self._clear_out(rival)
+        heritage = self._backup_heritage(source, parent, name)
+        copy = self._copy_out(rival)
+        try:
+            with volume.transaction(commit=True):
+                if rival is not None and not rival.is_dir:
+                    self._succeed(source, rival)
+                shown = volume.rename(source.path, path, force=True).host_name
+        except BaseException:
+            self._drop_spool(copy)
+            raise
+        if rival is not None:
+            if volume.stat(path).mtime is None and not (source.is_dir or source.dated_by_hand):
+                # The name has new contents, and a backup has to notice.
+                source.mtime_ns, source.observed = rival.mtime_ns, rival.observed
+                self.changed(source)
+            source.fresh = False
+            self._evicted(rival, copy)
+        self._attach_stored(source, parent, shown)
+        self._heritage = heritage
+
+    def _succeed(self, source: Node, rival: Node) -> None:
+        """A file made by this mount takes over the type of the one that it replaces."""
+        volume = self.volume
+        if source.fresh and not source.is_dir:
+            carried = self.inherited(volume.attributes(rival.path))
+            volume.set_attributes(source.path, carried | source.attributes)
+        if rival.home:
+            volume.set_attributes(rival.path, self.attributes_for(volume.stat(rival.path), 0o644))
+
+    def _backup_heritage(
+        self, source: Node, parent: Node, name: str
+    ) -> tuple[str, Attributes] | None:
+        """vim renames a file to a backup name and then creates it anew."""
+        stem = self._key(os.path.splitext(source.name)[0]).rstrip("/")
+        if source.is_dir or source.parent is not parent or not self._key(name).startswith(stem):
+            return None
+        carried = self.inherited(self.volume.attributes(source.path))
+        return join_path(parent.path, self._key(source.name)), carried

@@ -1,0 +1,177 @@
+"""The real programs, against real mounts."""
+
+import os
+import pty
+import select
+import subprocess
+
+import pytest
+
+from tests.support import volumes
+from tests.support.commands import shell
+from tests.support.corpus import require_program
+from tests.support.mounts import mounted, new_image, stack_for, tree, xattrs
+from tests.support.volumes import contents, noise
+
+# Something native that a new file would not have.
+MARKS = {
+    "elfos": {"elfos.hidden": "1"},
+    "elfs": {"elfs.hidden": "1"},
+    "86dos": {"86dos.hidden": "1"},
+    "fat": {"fat.hidden": "1", "acorn.type": "FFF"},
+    "cpm": {"cpm.system": "1"},
+    "dos33": {"apple.load_address": "0803"},
+    "dos32": {"apple.type": "T"},
+    "adfs": {"acorn.type": "FEB"},
+}
+VIM = "vim -u NONE -N -i NONE -es --cmd 'set backupskip= writebackup swapfile updatecount=1'"
+EDITS = {
+    "sed": "sed -i s/old/new/ NOTE",
+    "vim": f"{VIM} --cmd 'set backupcopy=no' -c s/old/new/ -c wq NOTE",
+    "vim-in-place": f"{VIM} --cmd 'set backupcopy=yes' -c s/old/new/ -c wq NOTE",
+    "emacs": "emacs -Q --batch NOTE --eval "
+    '\'(progn (replace-string "old" "new") (do-auto-save) (save-buffer))\'',
+    "rsync": "echo new text > $HOST/NOTE; rsync -aI $HOST/NOTE .",
+    "rsync-inplace": "echo new text > $HOST/NOTE; rsync -aI --inplace $HOST/NOTE .",
+    "cp": "echo new text > $HOST/NOTE; cp -a $HOST/NOTE .",
+    "mv": "echo new text > NEW; mv NEW NOTE",
+}
+
+
+def marked_note(mnt):
+    (mnt / "NOTE").write_bytes(b"old text\n")
+    for name, value in MARKS[mnt.format].items():
+        os.setxattr(mnt / "NOTE", f"user.{name}", value.encode())
+
+
+def assert_saved(mnt):
+    volume = mnt.snapshot()
+    assert volume.read("/NOTE") == (mnt / "NOTE").read_bytes() == b"new text\n"
+    assert MARKS[mnt.format].items() <= volume.attributes("/NOTE").items()
+    assert set(os.listdir(mnt.path)) <= {"NOTE", "NOTE~"}
+
+
+@pytest.mark.parametrize("tool", EDITS)
+def test_saving_keeps_what_is_native(mnt, tool, tmp_path):
+    require_program(tool.partition("-")[0])
+    marked_note(mnt)
+    shell(f"HOST={tmp_path}; export HOME=$HOST; {EDITS[tool]}", mnt.path)
+    assert_saved(mnt)
+
+
+def test_nano(mnt):
+    require_program("nano")
+    marked_note(mnt)
+    ours, theirs = pty.openpty()
+    editor = subprocess.Popen(
+        ["nano", "--ignorercfiles", "--locking", "--saveonexit", "NOTE"],
+        cwd=mnt.path,
+        stdin=theirs,
+        stdout=theirs,
+        env=os.environ | {"TERM": "vt100"},
+    )
+    try:
+        screen = b""
+        while b"old text" not in screen:
+            assert select.select([ours], [], [], 30)[0], screen
+            screen += os.read(ours, 4096)
+        os.write(ours, b"\x04\x04\x04new\x18")
+        assert editor.wait(30) == 0
+    finally:
+        editor.kill()
+        os.close(ours)
+        os.close(theirs)
+    assert_saved(mnt)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "cp -a src/. $MNT",
+        "cp -a src copy; mv copy/* $MNT",
+        "tar cf a.tar -C src .; tar xf a.tar -C $MNT",
+        "(cd src; zip -qr ../a.zip .); unzip -q a.zip -d $MNT",
+        "rsync -aX src/ $MNT; test -z \"$(rsync -aXi src/ $MNT | grep '^>')\"",
+    ],
+    ids=["cp", "mv", "tar", "unzip", "rsync"],
+)
+def test_a_tree_goes_in_and_compares_equal(mnt, script, tmp_path):
+    for program in ("rsync", "zip", "unzip"):
+        require_program(program)
+    source = tmp_path / "src"
+    inner = source / "DIR" if mnt.snapshot().hierarchical else source
+    inner.mkdir(parents=True)
+    (source / "BIG").write_bytes(noise(30001))
+    (source / "EMPTY").touch()
+    (inner / "LOCKED").write_bytes(b"locked")
+    (inner / "LOCKED").chmod(0o444)
+    checks = "diff -r src $MNT; du -s $MNT; df $MNT; test $(find $MNT -type f | wc -l) = 3"
+    shell(f"MNT={mnt.path}; {script}; {checks}", tmp_path)
+    assert contents(mnt.snapshot()) == tree(source)
+
+
+@pytest.mark.parametrize("name", volumes.WRITABLE_FORMATS)
+def test_rsync_never_skips_a_change_and_never_copies_twice(name, tmp_path):
+    require_program("rsync")
+    image = new_image(tmp_path, name)
+
+    def copied(mount):
+        lines = shell(f"rsync -aXi {mount.path}/ backup", tmp_path).splitlines()
+        assert tree(tmp_path / "backup") == tree(mount.path)
+        return [line.split()[1] for line in lines if line.startswith(">")]
+
+    for turn in range(3):
+        with mounted(image, stack=stack_for(name)) as mount:
+            (mount / "A").write_bytes(b"%d" % turn)
+            assert copied(mount) == ["A"]
+            shell("sed -i s/./x/ A", mount.path)
+            assert copied(mount) == ["A"]
+            assert copied(mount) == []
+    with mounted(image) as mount:
+        copied(mount)
+    with mounted(image) as mount:
+        assert copied(mount) == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("elfos/made-minidos-434", "86dos/86dos-114-raw", "appledos/sparse", "elfs/data-1280k"),
+        *("appledos/master321", "adfs/master-welcome", "adfs/e-riscdev-ide"),
+        *("fat/freedos-lfn-720k", "cpm/cpm3-3740"),
+    ],
+)
+def test_rsync_out_and_back_in_loses_nothing(name, tmp_path):
+    require_program("rsync")
+    original = volumes.real(name)
+    (tmp_path / "real.img").write_bytes(volumes.image_of(original))
+    with mounted(tmp_path / "real.img", stack=stack_for(name)) as mount:
+        shell(f"rsync -aX {mount.path}/ out", tmp_path)
+        for entry in reversed(list(original.walk())):
+            original.rmdir(entry.path) if entry.is_dir else original.unlink(entry.path, force=True)
+    (tmp_path / "copy.img").write_bytes(volumes.image_of(original))
+    with mounted(tmp_path / "copy.img", stack=stack_for(name)) as mount:
+        shell(f"rsync -aX out/ {mount.path}", tmp_path)
+        assert xattrs(mount.path) == xattrs(tmp_path / "out")
+    original, copy = volumes.real(name), volumes.mount((tmp_path / "copy.img").read_bytes())
+    finder = {entry.path for entry in original.walk() if entry.name.startswith(("._", ".DS_"))}
+    for entry in (entry for entry in original.walk() if entry.path not in finder):
+        assert entry.is_dir or copy.read(entry.path) == original.read(entry.path)
+        assert copy.attributes(entry.path) == original.attributes(entry.path), entry.path
+        assert copy.stat(entry.path).mtime == entry.mtime, entry.path
+
+
+@pytest.mark.parametrize("name", volumes.WRITABLE_FORMATS)
+def test_fio_from_several_processes_finds_no_wrong_byte(name, tmp_path):
+    require_program("fio")
+    jobs = [
+        "--name=A --filename=A --ioengine=psync --rw=randwrite --bsrange=100-3000 --bs_unaligned",
+        "--name=B --filename=B --ioengine=mmap --rw=randwrite --bs=4k",
+        "--name=C --filename=C --ioengine=sync --rw=write --bs=512 --fsync=16",
+    ]
+    common = "--size=28k --loops=10 --verify=crc32c --verify_fatal=1 --randseed=1 --fallocate=none"
+    with mounted(new_image(tmp_path, name), stack=stack_for(name)) as mount:
+        shell(f"fio --directory={mount.path} {common} {' '.join(jobs)}", tmp_path)
+        assert contents(mount.snapshot()) == tree(mount.path)
+        assert len(tree(mount.path)) == 3
+        assert volumes.faults(mount.snapshot()) == []
