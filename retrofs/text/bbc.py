@@ -10,7 +10,7 @@ from functools import cache
 
 from retrofs.text import bbc_keywords as effect
 from retrofs.text.bbc_keywords import Keyword, keywords
-from retrofs.text.listing import Basic, Line, Piece, Program, literal, piece, unescaped
+from retrofs.text.listing import Basic, Line, Piece, Program, literal, piece
 
 _SETTINGS = {False: "{BASIC II}", True: "{BASIC V}"}
 _LINE_START = b"\r"
@@ -20,6 +20,8 @@ _LINE_NUMBER = 0x8D
 _ASSIGNED = 0x40
 _ELSE, _BLOCK_ELSE = b"\x8b", b"\xcc"
 _LAST_NUMBER = 0xFEFF
+# BASIC V gave these tokens other uses.
+_COMMANDS = range(0xC6, 0xCE)
 
 _NAME = re.compile("[0-9A-Z_`a-z]*")
 _ITEM = re.compile(
@@ -67,6 +69,7 @@ class _Dialect:
             token: piece(token, keyword.word, f"{{{keyword.word}}}")
             for token, keyword in self._by_token.items()
         }
+        self._commands = {each for token, each in self._pieces.items() if token[0] in _COMMANDS}
 
     def pieces(self, body: bytes) -> list[Piece]:
         pieces = []
@@ -89,6 +92,14 @@ class _Dialect:
             pieces.append(found)
             at += len(found.native)
         return pieces
+
+    def is_natural(self, body: bytes) -> bool:
+        """Whether a line needs no escape and holds no command, which a program cannot run."""
+        pieces = self.pieces(body)
+        if not self._five and any(each in self._commands for each in pieces):
+            return False
+        text = "".join(each.spellings[0] for each in pieces)
+        return "{$" not in text and self.tokenise(text) == body
 
     def _keyword(self, text: str, at: int, name: str) -> tuple[Keyword, int] | None:
         """The keyword, whole or abbreviated, with which a name begins, and where it ends."""
@@ -185,16 +196,11 @@ class BbcBasic(Basic):
         return Program(lines, native[at + len(_END) :], self._setting(lines))
 
     def _setting(self, lines: list[Line]) -> str:
-        """The dialect in which fewer lines need an escape."""
-
-        def plain(dialect: _Dialect, body: bytes) -> bool:
-            text = "".join(each.spellings[0] for each in dialect.pieces(body))
-            return "{$" not in text and dialect.tokenise(unescaped(text)) == body
-
+        """The dialect in which more lines could have been typed."""
         own, other = _dialect(self._five), _dialect(not self._five)
-        awkward = {body for _, body in lines if not plain(own, body)}
-        if any(plain(other, body) for body in awkward) and len(awkward) > len(
-            {body for _, body in lines if not plain(other, body)}
+        awkward = {body for _, body in lines if not own.is_natural(body)}
+        if any(other.is_natural(body) for body in awkward) and len(awkward) > len(
+            {body for _, body in lines if not other.is_natural(body)}
         ):
             return _SETTINGS[not self._five]
         return ""

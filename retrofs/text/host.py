@@ -5,9 +5,8 @@ import re
 
 from retrofs.errors import InvalidError
 
-# Control characters that occur in text: bell, backspace, tabs, form feed and escape.
-TEXT_CONTROLS = "\a\b\t\v\f\x1b"
-BINARY_CHARACTER = re.compile(f"[^{TEXT_CONTROLS}\r\n -~\xa0-\U0010ffff]")
+# The control characters but bell, backspace, tabs, line ends, form feed and escape.
+BINARY_CHARACTER = re.compile(r"[\x00-\x06\x0e-\x1a\x1c-\x1f\x7f-\x9f]")
 
 # UTF-32 first: its little-endian mark begins like UTF-16's.
 _MARKS = {

@@ -23,7 +23,7 @@ DIGITS = range(0xB0, 0xBA)
 
 # The first alternative that matches is final. Hex is a token; ? is optional and * repeats.
 _GRAMMAR = {
-    "line": "statement? further* 03?",
+    "line": "statement further* 03?",
     "further": "03 statement",
     "statement": """
         51 | 52 string_target input* | 53 string input* | 54 variable input*
@@ -147,7 +147,7 @@ def parse(text: str) -> bytes:
     """The tokens of what follows a line's number."""
     parser = _Parser(text)
     tokens, end = parser.item("line", 0) or (b"", 0)
-    if text[end:].strip(" \t") or tokens.startswith(bytes([COLON])):
+    if text[end:].strip(" \t"):
         rest = text[parser.furthest :].strip()[:20]
         where = f"at {rest!r}" if rest else "at the end"
         raise InvalidError(f"Integer BASIC syntax error {where}")

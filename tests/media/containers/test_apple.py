@@ -10,6 +10,7 @@ from retrofs.media.containers.bitstream import to_bits, to_bytes
 from retrofs.media.containers.encode import encode
 from retrofs.media.views import apple_order
 from tests.support import corpus
+from tests.support.basic import dos_files
 from tests.support.containers import APPLE_13, APPLE_16, HostFile, contents, encoded, noise, opened
 
 TRACK = gcr.NIB_TRACK_BYTES
@@ -20,31 +21,15 @@ def outside(path):
     return corpus.media_file(f"CiderPress2/TestData/{path}").read_bytes()
 
 
-def stored_files(device):
-    """The sectors of each file in a DOS catalog."""
-
-    def sector(track, number):
-        return device.read((track * device.geometry.sectors + number) * 256, 256)
-
-    def chain(track, number):
-        while track:
-            yield (data := sector(track, number))
-            track, number = data[1:3]
-
-    for catalog in chain(*sector(17, 0)[1:3]):
-        for entry in range(11, 256, 35):
-            if 0 < catalog[entry] < 35 and catalog[entry] != 17:
-                pairs = b"".join(each[12:] for each in chain(*catalog[entry : entry + 2]))
-                yield b"".join(sector(t, s) for t, s in struct.iter_unpack("BB", pairs) if t)
-
-
 @pytest.mark.parametrize("name", REAL)
 def test_real_disks_hold_the_files_of_their_manifests(name):
     device = opened(corpus.image_bytes(f"appledos/{name}"))
     files = corpus.manifest(f"appledos/{name}")["files"]
     expected = {file["meta"]["raw_sha256"] for file in files if file["meta"]["raw_size"]}
     assert expected
-    assert expected <= set(map(corpus.sha256, stored_files(device)))
+    assert expected <= {
+        corpus.sha256(data) for _, data in dos_files(device, device.geometry.sectors)
+    }
     assert device.unreadable() == []
 
 
