@@ -132,12 +132,14 @@ class ChainedVolume(ChainStorage):
         """What a free slot still says of a deleted file: name, size, first block and fields."""
         return None
 
-    def _deleted(self, directory: ChainEntry) -> Iterable[Deleted]:
-        traces = []
+    def _deleted_entries(self, directory: ChainEntry) -> Iterator[ChainEntry]:
         for number, slot in enumerate(self._slots(directory)):
             if self._is_vacant(slot) and (entry := self._parse_deleted(slot)):
                 entry.slot = number
-                traces.append(entry)
+                yield entry
+
+    def _deleted(self, directory: ChainEntry) -> Iterable[Deleted]:
+        traces = list(self._deleted_entries(directory))
         starts = bytearray(len(self.table.free))
         for entry in traces:
             if self.table.holds_data(entry.first):
@@ -176,6 +178,10 @@ class ChainedVolume(ChainStorage):
             after = first + count - 1
         entry.parent, entry.first = parent, entry.first if after else 0
         self._set_name(entry, name)
+        self._place_again(entry, parent)
+        self._store(entry)
+
+    def _place_again(self, entry: ChainEntry, parent: ChainEntry) -> None:
+        """Give the entry the slot that it had, if that is still free."""
         if not parent.vacant[entry.slot]:
             self._place(entry, parent)
-        self._store(entry)

@@ -17,8 +17,12 @@ _WALKS_PER_BLOCK = 8
 
 class ChainEntry(Entry):
     slot: int = 0
+    # How many slots before its own belong to it too.
+    leading_slots = 0
     # The first block; 0 for none.
     first = 0
+    # Where a file that must not move began before it was emptied.
+    home = 0
     # The directory entry's own fields.
     fields: Fields
     # Every block of the chain; for a fixed root directory, its area.
@@ -35,6 +39,8 @@ class ChainStorage(Volume[ChainEntry]):
     slot_bytes = 32
     # The byte that a new directory block is filled with.
     directory_filler = b"\0"
+    # A slot full of this byte is free, and does not end its directory.
+    vacant_filler = b"\0"
     block_word = "block"
     # Whether a chain longer than its file is something that the kernel leaves behind.
     tolerates_long_chains = False
@@ -64,8 +70,11 @@ class ChainStorage(Volume[ChainEntry]):
     def _blocks_for(self, size: int) -> int:
         return -(-size // self.block_bytes)
 
+    def _start_directory(self, directory: ChainEntry) -> None:
+        """Write what a new directory records of itself and its parent."""
+
     def _link_directory(self, directory: ChainEntry, parent: ChainEntry) -> None:
-        """Write what a new or moved directory records of itself and its parent."""
+        """Bring that up to date after a move."""
 
     def _use_table(self, table: ChainTable, block_zero: int) -> None:
         """`block_zero` is where block 0 would lie on the volume."""
@@ -175,15 +184,21 @@ class ChainStorage(Volume[ChainEntry]):
         return directory.extents.length
 
     def _slots(self, directory: ChainEntry) -> Iterator[bytes]:
-        """Each slot in turn. Those of an unreadable sector are left out, and it is an error."""
+        """Each slot in turn. An unreadable block passes for free, and its error comes last."""
         end = self._directory_bytes(directory)
         if end > 4 * limits.DIRECTORY_ENTRIES * self.slot_bytes:
             raise DamagedError(f"a directory of {end} bytes is past the limit")
+        failure = None
         for position in range(0, end, self.block_bytes):
             length = min(self.block_bytes, end - position)
-            data = self.read_extents(directory.extents, position, length)
+            try:
+                data = self.read_extents(directory.extents, position, length)
+            except DamagedError as error:
+                data, failure = self.vacant_filler * length, error
             for at in range(0, length - self.slot_bytes + 1, self.slot_bytes):
                 yield data[at : at + self.slot_bytes]
+        if failure:
+            raise failure
 
     def _scan(self, directory: ChainEntry) -> Iterable[ChainEntry]:
         directory.vacant = bytearray()
@@ -203,6 +218,8 @@ class ChainStorage(Volume[ChainEntry]):
     def _take_slots(self, directory: ChainEntry, count: int = 1) -> int:
         """The first of the lowest `count` free slots in a row."""
         self.children(directory)
+        if directory.damage and directory.damage.kind is FaultKind.BAD_ENTRY:
+            raise DamagedError(f"{directory.path}: {directory.damage.message}")
         while (slot := directory.vacant.find(b"\1" * count)) < 0:
             self._grow_directory(directory)
         directory.vacant[slot : slot + count] = bytes(count)
@@ -232,7 +249,7 @@ class ChainStorage(Volume[ChainEntry]):
         if is_dir:
             self._add_directory_block(entry)
             entry.identity = entry.first
-            self._link_directory(entry, parent)
+            self._start_directory(entry)
         else:
             self._resize(entry, 0)
         self._store(entry)

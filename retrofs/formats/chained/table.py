@@ -1,5 +1,6 @@
 """The allocation table: one entry per block that names the next block of its file."""
 
+import contextlib
 import operator
 import re
 import sys
@@ -7,7 +8,7 @@ from array import array
 from collections.abc import Container, Iterator
 from typing import Literal, NamedTuple
 
-from retrofs.errors import DiskFullError
+from retrofs.errors import DamagedError, DiskFullError
 from retrofs.media.cache import BlockCache
 from retrofs.volume import FaultKind
 
@@ -17,7 +18,7 @@ Blocks = tuple[int, int]
 
 
 class TableLayout(NamedTuple):
-    # Every copy is written; the first is read.
+    # Every copy is written; the first that is readable is read.
     offsets: tuple[int, ...]
     bits: int
     byte_order: Literal["little", "big"]
@@ -55,16 +56,19 @@ class ChainTable:
 
     def _read(self, count: int) -> "array[int]":
         layout = self.layout
-        data = self._cache.read(layout.offsets[0], count * layout.bits // 8)
+        data = self._read_copy(count * layout.bits // 8)
         links = array("I" if layout.bits == 32 else "H")
-        if layout.bits == 12:
-            for low, middle, high in zip(data[::3], data[1::3], data[2::3], strict=True):
-                links.extend((low | (middle & 15) << 8, middle >> 4 | high << 4))
-        else:
-            links.frombytes(data)
-            if layout.byte_order != sys.byteorder:
-                links.byteswap()
+        links.frombytes(_widened(data) if layout.bits == 12 else data)
+        if layout.byte_order != sys.byteorder:
+            links.byteswap()
         return links
+
+    def _read_copy(self, length: int) -> bytes:
+        *earlier, last = self.layout.offsets
+        for offset in earlier:
+            with contextlib.suppress(DamagedError):
+                return self._cache.read(offset, length)
+        return self._cache.read(last, length)
 
     def _write(self, first: int, count: int) -> None:
         layout = self.layout
@@ -119,7 +123,11 @@ class ChainTable:
 
     def pick(self, after: int | None, count: int) -> Blocks:
         """Up to `count` free blocks in a row, to follow block `after` or to start a file."""
-        first = self._lowest_free = self.free.find(1, self._lowest_free)
+        self._lowest_free = self.free.find(1, self._lowest_free)
+        return self.run_from(self._lowest_free, count)
+
+    def run_from(self, first: int, count: int) -> Blocks:
+        """Up to `count` free blocks in a row that start at `first`."""
         taken = self.free.find(0, first, first + count)
         return first, (min(first + count, len(self.free)) if taken < 0 else taken) - first
 
@@ -163,6 +171,17 @@ class ChainTable:
                 return
             if block not in self.layout.reserved:
                 yield block
+
+
+def _widened(packed: bytes) -> bytes:
+    """12-bit entries as 16-bit ones, all shifted at once as one long number."""
+    pairs = len(packed) // 3
+    spread = bytearray(4 * pairs)
+    for index in range(3):
+        spread[index::4] = packed[index::3]
+    number = int.from_bytes(spread, "little")
+    even = int.from_bytes(b"\xff\x0f\0\0" * pairs, "little")
+    return (number & even | number << 4 & even << 16).to_bytes(len(spread), "little")
 
 
 def _without_repeats(runs: list[Blocks]) -> list[Blocks]:

@@ -1,0 +1,1 @@
+"""86-DOS, and the MS-DOS disks of Seattle Computer Products, which have no BPB."""

@@ -1,0 +1,1 @@
+"""What 86-DOS and FAT have in common: the order of a disk, its table and its entries."""
