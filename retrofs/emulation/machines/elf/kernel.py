@@ -151,7 +151,7 @@ class Kernel:
             self._call(call, {RF: _PATH} | registers)
             return
         previous = self._chdir("")
-        self._chdir(self._spell(path[:-1]))
+        self._chdir(spelled.removesuffix(path[-1]))
         try:
             self._put_path(path[-1])
             self._call(call, {RF: _PATH} | registers)
