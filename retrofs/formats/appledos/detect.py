@@ -14,6 +14,8 @@ _ORDER_NAMES = {"dos": "DOS", "prodos": "ProDOS", "physical": "physical"}
 # INIT's chain of 15 sectors reads as 2, 4 or 12 in a wrong order.
 _BEYOND_DOUBT = 13
 _MOST_FOLLOWED = 32
+# In catalog sectors. A wrong order can stray into more of those than a short chain has.
+_AGREEMENT = 6
 
 
 class _Evidence(NamedTuple):
@@ -96,7 +98,7 @@ def _choose_order(
         found[order] = weigh(order)
         if found[order].chain >= _BEYOND_DOUBT:
             return order, found[order]
-    return max(found.items(), key=lambda item: item[1].chain + 2 * item[1].agreements)
+    return max(found.items(), key=lambda item: item[1].chain + _AGREEMENT * item[1].agreements)
 
 
 def _weigh(view: BlockDevice, shape: Shape, start: int) -> _Evidence:

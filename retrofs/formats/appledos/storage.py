@@ -105,7 +105,7 @@ class AppleStorage(Volume[AppleEntry]):
         """The bytes that are shown stay the same, so they move if the header does."""
         old, new = entry.kind, layout.type_of(bits)
         self._require_fit(new, entry.size)
-        moved = None
+        moved, has_length = None, not entry.raw or entry.wanted_length is not None
         if old.header is not new.header and entry.file.end and not entry.raw:
             extents = self._extents(entry)
             # Sectors past the stated length survive wherever a header can still hide them.
@@ -119,7 +119,7 @@ class AppleStorage(Volume[AppleEntry]):
             file.cut(len(data))
             file.write(0, data + bytes(-len(data) % SECTOR), entry.stays_hole)
             self._place_holes(entry)
-        elif old is not new and entry.file.end and not entry.raw and not new.header.size:
+        elif old is not new and entry.file.end and not new.header.size and has_length:
             self._edit(entry)
 
     def _place_holes(self, entry: AppleEntry) -> None:

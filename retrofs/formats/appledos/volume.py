@@ -12,8 +12,6 @@ from retrofs.formats.appledos.lists import BLANK
 from retrofs.formats.appledos.rescue import AppleRescue
 from retrofs.volume import Extents, values
 
-# The name of the program that DOS runs first lies at this offset in one of track 1's sectors.
-_GREETING_SECTORS, _GREETING_OFFSET = (9, 10), 0x75
 _NO_HOLES = "none"
 _RANGE = re.compile(r"([0-9]{1,5})(?:-([0-9]{1,5}))?")
 
@@ -162,11 +160,10 @@ class AppleDOSVolume(AppleRescue):
             raise InvalidError("the system disk has no DOS on its boot tracks")
         for number in boot:
             self.cache.write(number * SECTOR, source.disk.read(number))
-        greetings = [
-            source.disk.read(sectors + sector)[_GREETING_OFFSET:][:NAME_BYTES]
-            for sector in _GREETING_SECTORS
+        # Each release keeps the name of the program that it runs first somewhere on track 1.
+        track = source.cache.read(sectors * SECTOR, sectors * SECTOR)
+        named = [
+            entry for entry in source.listdir() if entry.name and entry.fields["name"] in track
         ]
-        for entry in source.listdir():
-            if entry.fields["name"] in greetings:
-                self.copy_from(source, entry.path)
-                return
+        if named:
+            self.copy_from(source, max(named, key=lambda entry: len(entry.name)).path)
