@@ -1,0 +1,1 @@
+"""Acorn ADFS, from the BBC Micro's floppies to FileCore's hard discs."""
