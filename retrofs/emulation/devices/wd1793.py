@@ -220,12 +220,13 @@ class Wd1793:
         def store() -> None:
             sectors = dict(ibm_track.formatted_sectors(bytes(self._incoming)))
             _, _, count, length = medium.geometry
-            lengths = {number: len(data) for number, data in sectors.items()}
-            if lengths != dict.fromkeys(range(1, count + 1), length):
+            # Others have no place in an image: SCP's INIT adds a sector 0.
+            numbers = range(1, count + 1)
+            if any(len(sectors.get(number, b"")) != length for number in numbers):
                 self._finish(WRITE_FAULT)
                 return
-            for number, data in sectors.items():
-                medium.write(*track, number, data)
+            for number in numbers:
+                medium.write(*track, number, sectors[number])
             self._finish()
 
         self._take(ibm_track.capacity(medium), store)

@@ -6,7 +6,8 @@ DOS also polls the keyboard while it prints, to catch Ctrl-C, and would drop a k
 from retrofs.emulation.cpu.i8086 import Pause
 from retrofs.emulation.devices.teletype import Teletype
 
-_IDLE_POLLS = 100
+# Polls with no other activity before the next key of a line comes, and before a pause.
+_POLLS_BETWEEN_KEYS, _IDLE_POLLS = 6, 100
 
 
 class Console(Teletype):
@@ -25,11 +26,11 @@ class Console(Teletype):
     def poll(self) -> bool:
         """Whether a key is ready. Pauses a guest that is idle when none is left to type."""
         self._polls += 1
-        if self._polls < _IDLE_POLLS:
-            return False
-        if not self.keys:
+        if self.keys:
+            return self._polls >= _POLLS_BETWEEN_KEYS
+        if self._polls >= _IDLE_POLLS:
             raise Pause
-        return True
+        return False
 
     def read_key(self) -> int:
         if not self.keys:

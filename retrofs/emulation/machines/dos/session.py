@@ -57,6 +57,7 @@ class Function(IntEnum):
     ATTRIBUTES = 0x43
     CURRENT_DIRECTORY = 0x47
     FIND_FIRST = 0x4E
+    TRANSLATE_BPB = 0x53
 
 
 _KEYBOARD_FUNCTIONS = (0x01, 0x07, 0x08, 0x0A, 0x0C, 0x3F)

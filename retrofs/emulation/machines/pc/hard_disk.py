@@ -1,17 +1,16 @@
-"""Shows a volume as the one partition of a hard disk, where PC DOS does heed the BPB."""
+"""Shows a volume as the one partition of a hard disk, since PC DOS 2 knows only four floppies."""
 
 from collections.abc import Sequence
 
 from construct import Const, Int8ul, Int16ul, Int32ul, Padding, Struct
 
-from retrofs.emulation.machines.pc.layouts import BPB, SECTOR, Layout
+from retrofs.emulation.machines.pc.layouts import BPB, BPB_START, SECTOR, Layout
 from retrofs.media.device import BlockDevice, Geometry, Layer, Write
 
 _HEADS, _TRACK_SECTORS = 4, 17
 _START = _TRACK_SECTORS * SECTOR
 _FAT12, _FAT16 = 1, 4
 _SIGNATURE = b"\x55\xaa"
-_BPB_START = 11
 # A jump, and the name of a formatter whose BPB every DOS trusts.
 _BOOT_START = b"\xeb\x2c\x90IBM  2.0"
 
@@ -56,7 +55,7 @@ class HardDisk(Layer):
         )
         bpb = BPB.parse(volume.read(0, SECTOR))
         bpb.heads, bpb.track_sectors, bpb.hidden_sectors = _HEADS, _TRACK_SECTORS, _TRACK_SECTORS
-        boot_sector = (_BOOT_START + BPB.build(bpb)[_BPB_START:]).ljust(SECTOR - 2, b"\0")
+        boot_sector = (_BOOT_START + BPB.build(bpb)[BPB_START:]).ljust(SECTOR - 2, b"\0")
         self._made_up: bytes = table.ljust(_START, b"\0") + boot_sector + _SIGNATURE
 
     @property

@@ -9,10 +9,11 @@ from retrofs.errors import UnsupportedError
 from retrofs.media.device import BlockDevice, Geometry
 
 SECTOR = 512
+BPB_START = 11
 _MOST_FAT12_CLUSTERS = 4084
 
 BPB = Struct(
-    Padding(11),
+    Padding(BPB_START),
     "sector_bytes" / Int16ul,
     "cluster_sectors" / Int8ul,
     "reserved_sectors" / Int16ul,

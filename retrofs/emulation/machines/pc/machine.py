@@ -4,13 +4,14 @@ import re
 from contextlib import suppress
 
 from retrofs.emulation.devices.floppy_medium import Medium
+from retrofs.emulation.machine import NativeListing, Progress
 from retrofs.emulation.machines.dos.disks import with_published
 from retrofs.emulation.machines.dos.entries import ENTRY_BYTES, has_subdirectories
 from retrofs.emulation.machines.dos.files import Space
 from retrofs.emulation.machines.dos.kernel import Kernel
 from retrofs.emulation.machines.dos.machine import DosMachine
 from retrofs.emulation.machines.dos.session import Function, Session
-from retrofs.emulation.machines.pc import layouts
+from retrofs.emulation.machines.pc import drive_parameters, layouts
 from retrofs.emulation.machines.pc.bios import Bios
 from retrofs.emulation.machines.pc.disk_service import HARD_DISK
 from retrofs.emulation.machines.pc.hard_disk import HardDisk
@@ -33,8 +34,8 @@ _DOS_1 = (1, 25)
 _SIGN_ON = re.compile(r"(IBM|COMPAQ) Personal Computer DOS\s+Version (\d\.\d+)")
 _BRANDS = {"IBM": "PC DOS", "COMPAQ": "Compaq DOS"}
 _FREEDOS_SIGN_ON = re.compile(r"FreeDOS kernel\b.*?\bbuild (\d+)")
-# Fields of the kernel's drive parameter block.
-_FIRST_TABLE_SECTOR, _FIRST_DATA_SECTOR, _LAST_CLUSTER = 0x06, 0x0B, 0x0D
+# What the CHKDSK of PC DOS 2 says of a media byte that came after its time.
+_LATER_MEDIA, _UNKNOWN_MEDIA = 0xF0, "Probable non-DOS disk."
 
 
 class PcMachine(DosMachine):
@@ -54,21 +55,21 @@ class PcMachine(DosMachine):
             bios.disks.media[HARD_DISK] = Medium(hard_disk, hard_disk.geometry)
         session, self.banner = _boot(bios, disk if system is None else system)
         kernel = _kernel(session, self.banner)
-        if obstacle := _obstacle(kernel, disk, layout) or self._misreading(session, kernel, layout):
+        if obstacle := _obstacle(kernel, disk, layout):
             raise UnsupportedError(f"{kernel.name} cannot read {obstacle}")
+        if kernel.has_directories:
+            with session.borrowed():
+                if self.drive == "C" and not drive_parameters.match(session, self.drive, layout):
+                    drive_parameters.impose(session, self.drive, disk.read(0, SECTOR))
+                if not drive_parameters.match(session, self.drive, layout):
+                    raise UnsupportedError(f"{kernel.name} cannot read a disk with this BPB")
         return session, kernel
 
-    def _misreading(self, session: Session, kernel: Kernel, layout: Layout) -> str | None:
-        """PC DOS 2 works out the size of the allocation table instead of reading it."""
-        if not kernel.has_directories:
-            return None
-        with session.borrowed():
-            cpu = session.call(Function.DRIVE_PARAMETERS, dl=ord(self.drive) - ord("A") + 1)
-            fields = (_FIRST_TABLE_SECTOR, _FIRST_DATA_SECTOR, _LAST_CLUSTER)
-            believed = [cpu.memory.read_word(cpu.ds, cpu.bx + field) for field in fields]
-        if believed == [layout.reserved_sectors, layout.data_sector, layout.clusters + 1]:
-            return None
-        return "a disk with this BPB"
+    def survey(self, progress: Progress | None = None) -> NativeListing:
+        listing = super().survey(progress)
+        if layouts.BPB.parse(self._disk.read(0, SECTOR)).media == _LATER_MEDIA:
+            listing.complaints = [line for line in listing.complaints if line != _UNKNOWN_MEDIA]
+        return listing
 
     def _meta_keys(self) -> tuple[str, ...]:
         return ("attr", "date", "time", "first_cluster")

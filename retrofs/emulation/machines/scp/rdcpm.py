@@ -38,10 +38,11 @@ _DIRECTORY_SECTORS = [52 + logical * 6 % 26 + logical // 13 for logical in range
 _EXTENT_RECORDS, _BLOCK_RECORDS = 128, 8
 
 
-def _cut_short(disk: BlockDevice) -> set[str]:
-    """The files of which RDCPM would copy a part and report success.
+def _miscopied(disk: BlockDevice) -> set[str]:
+    """The files that RDCPM would copy wrongly and still report success.
 
-    It ends at the first gap, and looks for a later extent under the name with its flag bits.
+    It ends at the first gap, looks for a later extent under the name with its flag bits, and
+    always copies at least one record.
     """
     directory = b"".join(disk.read(sector * 128, 128) for sector in _DIRECTORY_SECTORS)
     extents = [extent for extent in _EXTENT[64].parse(directory) if extent.user == 0]
@@ -49,7 +50,8 @@ def _cut_short(disk: BlockDevice) -> set[str]:
     return {
         bytes(byte & 0x7F for byte in extent.name).decode()
         for extent in extents
-        if 0 in extent.blocks[: -(-extent.records // _BLOCK_RECORDS)]
+        if (not extent.records and (not extent.number or any(extent.blocks)))
+        or 0 in extent.blocks[: -(-extent.records // _BLOCK_RECORDS)]
         or (
             extent.number
             and not (extent.name.isascii() and (extent.name, extent.number - 1) in whole)
@@ -67,7 +69,7 @@ class _Rdcpm:
         like = layouts.LARGE_MSDOS if self._kernel.version >= (1, 20) else layouts.LARGE_32
         self._drive = computer.insert(Copy(disk), like)
         self._files = Files(self._session, self._kernel, "A")
-        self._cut_short = _cut_short(disk)
+        self._miscopied = _miscopied(disk)
         self._make_room()
         self.names = self._directory()
 
@@ -105,8 +107,8 @@ class _Rdcpm:
     def read(self, file: NativeFile, most: int) -> bytes:
         if file.path[0] not in self.names:
             raise BeyondKernelError("RDCPM does not list the file")
-        if self.names[file.path[0]] in self._cut_short:
-            raise BeyondKernelError("RDCPM stops at a hole, and after 16K of a file with flags")
+        if self.names[file.path[0]] in self._miscopied:
+            raise BeyondKernelError("RDCPM miscopies empty and sparse files, and long flagged ones")
         said = self._run(f"{self._drive}:{self._pattern(file.path[0])} A:{_TARGET}")
         if _NO_ROOM in said:
             raise BeyondKernelError("the file is larger than the system disk that must take it")

@@ -9,8 +9,8 @@ import pytest
 from retrofs.emulation.cpu.i8086 import Cpu, Memory
 from tests.support.corpus import MEDIA, media_file
 
-# Each file has 2000 cases; RETROFS_ALL_VECTORS=1 runs them all.
-CASES = 2000 if os.environ.get("RETROFS_ALL_VECTORS") else 100
+# Each file has 2000 cases.
+CASES = min(int(os.environ.get("RETROFS_VECTOR_CASES", 100)), 2000)
 STRING_OPCODES = {"A4", "A5", "A6", "A7", "AA", "AB", "AC", "AD", "AE", "AF"}
 DIVISIONS = {"F6.6", "F6.7", "F7.6", "F7.7", "D4"}
 DIVIDE_HANDLER = 0x400

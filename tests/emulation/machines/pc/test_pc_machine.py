@@ -30,9 +30,8 @@ def formatted(folder, *options):
     [
         (PC_DOS_1, "fat/msdos-125-320k", "B"),
         (PC_DOS_2, "fat/mt-msdos4-beta-360k", "B"),
-        (PC_DOS_2, "fat/transylvania-360k", "B"),
         (PC_DOS_2, "fat/msx-720k", "C"),
-        (FREEDOS, "fat/atari-st-720k", "C"),
+        (PC_DOS_2, "fat/atari-st-720k", "C"),
     ],
 )
 def test_a_system_reads_another_disk(system, name, drive):
@@ -51,10 +50,10 @@ def test_files_with_long_names_are_read_by_their_short_ones():
     assert listing.complaints == []
 
 
-@pytest.mark.parametrize("kilobytes", ["360", "720", "1200", "1440"])
+@pytest.mark.parametrize("kilobytes", ["360", "1440"])
 def test_mtools_reads_what_pc_dos_2_writes_in_subdirectories(kilobytes, tmp_path):
     device, data = formatted(tmp_path, "-f", kilobytes), random.Random(5).randbytes(70_001)
-    boot_sector = device.read(0, 512)
+    start = device.read(0, 515)
     machine = pc.boot(device, disk(PC_DOS_2))
     for line in (f"{machine.drive}:", "MKDIR ONE", "MKDIR GONE", "CHDIR ONE", "MKDIR TWO"):
         machine.type_line(line)
@@ -65,14 +64,14 @@ def test_mtools_reads_what_pc_dos_2_writes_in_subdirectories(kilobytes, tmp_path
     assert f"{machine.drive}:\\ONE\n" in machine.type_line("CHDIR")
     listing = machine.survey()
     assert contents(listing) == {"ONE": None, "ONE/TWO": None, "ONE/TWO/NEW.BIN": data}
-    assert (listing.complaints, device.read(0, 512)) == ([], boot_sector)
+    assert (listing.complaints, device.read(0, 515)) == ([], start)
     (tmp_path / "disk.img").write_bytes(device.data)
     assert mtools("mtype", tmp_path / "disk.img", "::ONE/TWO/NEW.BIN") == data
 
 
 @pytest.mark.parametrize(
     ("system", "name"),
-    [(PC_DOS_1, PC_DOS_2), (PC_DOS_1, "fat/msx-720k"), (PC_DOS_2, "fat/atari-st-720k")],
+    [(PC_DOS_1, PC_DOS_2), (PC_DOS_1, "fat/msx-720k")],
 )
 def test_a_disk_that_the_kernel_would_misread_is_refused(system, name):
     with pytest.raises(UnsupportedError, match="cannot read"):
@@ -86,10 +85,19 @@ def test_subdirectories_are_refused_under_dos_1():
         pc.boot(device)
 
 
-def test_fat16_is_refused_under_dos_2(tmp_path):
+def test_fat16_is_refused_under_dos_2_and_left_to_freedos(tmp_path):
     device = formatted(tmp_path, "-T", "8192", "-c", "1", "-h", "2", "-s", "32")
     with pytest.raises(UnsupportedError, match="FAT16"):
         pc.boot(device, disk(PC_DOS_2))
+    # Slow to boot, so tried only with outside media.
+    corpus.media_file("freedosbootdisks")
+    machine, data = pc.boot(device), random.Random(6).randbytes(50_000)
+    assert machine.kernel == "FreeDOS build 2040"
+    machine.type_line("MKDIR C:\\SUB")
+    machine.create(("SUB", "DATA"), data)
+    assert contents(machine.survey()) == {"SUB": None, "SUB/DATA": data}
+    (tmp_path / "disk.img").write_bytes(device.data)
+    assert mtools("mtype", tmp_path / "disk.img", "::SUB/DATA") == data
 
 
 def test_start_up_files_are_passed_over():

@@ -44,7 +44,7 @@ def test_odd_files_are_read_or_marked_as_beyond_it(system):
     assert {file.path[0]: file.beyond_kernel or file.data for file in listing.files} == {
         "A+B/C.D": b"\xe5" * 128,
         "HOLE": True,
-        "EMPTY": b"",
+        "EMPTY": True,
         "USER1": True,
     }
 

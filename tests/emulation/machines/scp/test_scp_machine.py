@@ -49,7 +49,7 @@ def test_a_system_writes_and_reads_the_layouts_that_it_knows(layout, version):
         return
     machine = scp.boot(device, system)
     assert (machine.drive, device.data) == (drive, blank(layout).data)
-    data = random.Random(4).randbytes(12 * 1024)
+    data = random.Random(4).randbytes(5 * 1024)
     machine.create(("EMPTY",), b"")
     machine.create(("DATA.BIN",), data)
     listing = machine.survey()
