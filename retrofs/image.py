@@ -105,7 +105,7 @@ class Medium:
         return max(file.mtime_ns for file in self.files)
 
     def changed(self) -> bool:
-        return any(file.changed() for file in self.files)
+        return self.files[0].changed() or (self.overlay is not None and self.files[-1].changed())
 
     def checkpoint(self) -> None:
         """Make what has been committed durable, leaving no journal."""

@@ -10,5 +10,7 @@ DIRECTORY_ENTRIES = 65536
 VOLUME_ENTRIES = 200_000
 NESTING_DEPTH = 4
 OPEN_IMAGES = 32
+# An emulated kernel would take hours over more.
+VERIFIED_BYTES = 64 << 20
 # Larger files are never converted by the text view.
 TEXT_BYTES = 4 << 20

@@ -32,7 +32,7 @@ _SIGNATURES = (
     (0x8001, b"CD001", "an ISO 9660 disc"),
 )
 # Where block 2 lies in ProDOS and in DOS sector order, and on an 8-inch UCSD disk.
-_KEY_BLOCKS = (0x400, 0xB00, 0x1500)
+_KEY_BLOCKS = (0x400, 0xB00, 0x1100)
 
 
 def looks_like(device: BlockDevice) -> str:

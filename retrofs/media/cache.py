@@ -8,7 +8,8 @@ from retrofs.media.device import BlockDevice, Write
 DIRTY_BYTES = 4 << 20
 # Counted against the bound for each piece, so that a flood of tiny writes is bounded too.
 _PIECE_OVERHEAD = 128
-_RUN_BYTES = 1 << 20
+# Copying longer pieces into one run would cost more than the calls that it saves.
+_RUN_BYTES = 128 << 10
 
 # At this index, so many pieces took the place of these.
 _Splice = tuple[int, int, list[int], list[bytes]]

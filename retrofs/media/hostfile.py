@@ -138,6 +138,13 @@ class HostFile(BlockDevice):
             return bytes(length)
         return os.pread(self._descriptor, length, offset).ljust(length, b"\0")
 
+    def is_hole(self, offset: int, length: int) -> bool:
+        """Whether the host says that it stores nothing here, which is far quicker than reading."""
+        try:
+            return os.lseek(self._descriptor, offset, os.SEEK_DATA) >= offset + length
+        except OSError as error:
+            return error.errno == errno.ENXIO and self.growable
+
     def commit(self, writes: Sequence[Write], size: int | None = None) -> None:
         if self.read_only:
             raise ReadOnlyError(self.read_only)

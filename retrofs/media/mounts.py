@@ -6,7 +6,7 @@ import sys
 
 _LINUX_TYPE = "fuse.retrofs"
 # macOS lists: IMAGE on MOUNTPOINT (macfuse, nodev, ...). FUSE-T serves its mounts over NFS.
-_MACOS_LINE = re.compile(r"(.*) on (.*) \((?:macfuse|osxfuse|nfs|smbfs)")
+_MACOS_LINE = re.compile(r"(.*) on (.*) \((macfuse|osxfuse|nfs|smbfs)")
 
 
 def mounts() -> list[tuple[str, str]]:
@@ -15,7 +15,11 @@ def mounts() -> list[tuple[str, str]]:
         import subprocess
 
         listing = subprocess.run(["/sbin/mount"], capture_output=True, check=False).stdout
-        return [(found[1], found[2]) for found in _MACOS_LINE.finditer(os.fsdecode(listing))]
+        return [
+            (source, point)
+            for source, point, kind in _MACOS_LINE.findall(os.fsdecode(listing))
+            if "fuse" in kind or source.startswith(("fuse-t:", "localhost:"))
+        ]
     try:
         with open("/proc/self/mounts", "rb") as table:
             rows = [[_unescape(field) for field in line.split(b" ")] for line in table]

@@ -130,6 +130,15 @@ class Driver(ABC, Generic[E]):
     def meta(self, entry: E) -> dict[str, object]:
         """The entry's native fields as JSON values."""
 
+    def kernel_name(self, entry: E) -> str:
+        """The name that the native kernel lists, one character per byte."""
+        return entry.name
+
+    @property
+    def kernel_free_bytes(self) -> int:
+        """The free space as the native kernel counts it."""
+        return self.free_bytes
+
     def _unwritable(self) -> str | None:
         """Why this volume must not be written though it is sound."""
         return None

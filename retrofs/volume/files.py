@@ -222,8 +222,9 @@ class Files(Tree[E]):
 
     def finish(self, path: str) -> None:
         """Say that the last writer has closed the file."""
-        with self.transaction():
-            self._finish(self._file(path))
+        if type(self)._finish is not Files._finish:
+            with self.transaction():
+                self._finish(self._file(path))
 
     def _stamp(self, entry: E) -> None:
         """Date a change so that it differs from the date that a backup may have seen."""

@@ -20,7 +20,7 @@ def escape(native: str) -> str:
 
 
 def unescape(host: str) -> str:
-    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), host)
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), host) if "%" in host else host
 
 
 def without_duplicate_mark(host: str) -> str:

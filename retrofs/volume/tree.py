@@ -27,6 +27,8 @@ class Tree(Driver[E]):
     def __init__(self) -> None:
         # A duplicate keeps its mark while the volume is open, even once the first is deleted.
         self._marked: dict[tuple[Hashable, Hashable], str] = {}
+        # Creating a file asks for the same key several times over.
+        self._last_key = "/", "//"
         self._reload()
 
     def _reload(self) -> None:
@@ -37,8 +39,11 @@ class Tree(Driver[E]):
 
     def key(self, host_name: str) -> str:
         """Equal for all spellings of one name."""
-        plain = without_duplicate_mark(host_name)
-        return self.names.fold(self.names.from_host(plain)) + "/" + host_name[len(plain) :]
+        if host_name != self._last_key[0]:
+            plain = without_duplicate_mark(host_name)
+            folded = self.names.fold(self.names.from_host(plain))
+            self._last_key = host_name, f"{folded}/{host_name[len(plain) :]}"
+        return self._last_key[1]
 
     def children(self, directory: E) -> Children[E]:
         if directory.children is None:

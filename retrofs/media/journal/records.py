@@ -8,13 +8,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from retrofs.errors import DamagedError
-from retrofs.media.device import BlockDevice, Write
+from retrofs.media.device import Write
+from retrofs.media.hostfile import HostFile
 
 MAGIC = b"retrofs journal\n"
 VERSION = 1
 PAGE = 64 << 10
 ZERO_PAGE = bytes(PAGE)
 SAMPLES = 32
+_ZERO_CHECK = zlib.crc32(ZERO_PAGE)
 
 # Plain struct, since a record is built on every close of a file.
 _HEADER = struct.Struct(f"<16sII16sQqq{SAMPLES}I")
@@ -124,8 +126,15 @@ def sampled_pages(size: int) -> list[int]:
     return [*range(leading), *range(leading, pages, step)][:SAMPLES]
 
 
-def fingerprint(device: BlockDevice) -> tuple[int, ...]:
-    checks = [zlib.crc32(device.read(page * PAGE, PAGE)) for page in sampled_pages(device.size)]
+def read_page(file: HostFile, page: int) -> bytes:
+    """A blank page is ZERO_PAGE itself."""
+    data = ZERO_PAGE if file.is_hole(page * PAGE, PAGE) else file.read(page * PAGE, PAGE)
+    return ZERO_PAGE if data == ZERO_PAGE else data
+
+
+def fingerprint(file: HostFile) -> tuple[int, ...]:
+    pages = (read_page(file, page) for page in sampled_pages(file.size))
+    checks = [_ZERO_CHECK if data is ZERO_PAGE else zlib.crc32(data) for data in pages]
     return (*checks, *[0] * (SAMPLES - len(checks)))
 
 

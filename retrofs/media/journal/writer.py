@@ -4,7 +4,7 @@ import contextlib
 import os
 import time
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from retrofs.errors import DamagedError, DiskFullError, ReadOnlyError, cause
 from retrofs.media.device import Layer, Write
@@ -22,8 +22,8 @@ from retrofs.media.journal.recovery import LIFETIME_NS, Recovery
 SUFFIX = ".retrofs-journal"
 _JOURNAL_BYTES = 8 << 20
 _NAME_BYTES = 255
-# Blank pages cost nothing to save, and saving them early spares the next files a sync.
-_LOOK_AHEAD = 8
+_LOOK_AHEAD = 16
+_FURTHEST_LOOK = 512
 
 
 def _journal_path(file: HostFile) -> str:
@@ -164,21 +164,32 @@ class Journalled(Layer):
 
     def _save(self, pages: list[int]) -> None:
         assert self._descriptor is not None
-        ahead = range(pages[-1] + 1, pages[-1] + 1 + _LOOK_AHEAD) if pages else range(0)
-        saved = []
-        for page in [*pages, *(page for page in ahead if page not in self._saved)]:
-            data = self.file.read(page * PAGE, PAGE)
-            if page in ahead and data != ZERO_PAGE:
-                break
-            self._append(Save(page, data).encode(self._header.salt))
+        saved, unwritten = [], []
+        for page in [*pages, *self._blank_pages_after(pages)]:
+            data = records.read_page(self.file, page)
+            unwritten.append(Save(page, data).encode(self._header.salt))
             saved.append(page)
+            if data is not ZERO_PAGE:
+                self._append(b"".join(unwritten))
+                unwritten.clear()
+        self._append(b"".join(unwritten))
         sync_descriptor(self._descriptor)
         self._saved.update(saved)
 
+    def _blank_pages_after(self, pages: list[int]) -> Iterator[int]:
+        """They cost next to nothing to save, and saving them early spares later batches a sync."""
+        first = pages[-1] + 1 if pages else 0
+        reach = min(_LOOK_AHEAD * len(pages) + len(self._saved), _FURTHEST_LOOK)
+        for page in range(first, first + reach):
+            if page in self._saved or records.read_page(self.file, page) is not ZERO_PAGE:
+                return
+            yield page
+
     def _append(self, record: bytes) -> None:
         assert self._descriptor is not None
-        write_all(self._descriptor, self._end, record)
-        self._end += len(record)
+        if record:
+            write_all(self._descriptor, self._end, record)
+            self._end += len(record)
 
     def _take_back(self, failure: OSError) -> None:
         """Undo a batch that the host took only part of."""
@@ -227,15 +238,20 @@ class Journalled(Layer):
 
 
 def _split(writes: Sequence[Write], size: int) -> Batch:
+    by_page: dict[int, list[tuple[int, memoryview]]] = {}
+    for offset, data in sorted(writes):
+        rest = memoryview(data)
+        while rest:
+            length = PAGE - offset % PAGE
+            by_page.setdefault(offset // PAGE, []).append((offset, rest[:length]))
+            offset, rest = offset + length, rest[length:]
     batch = Batch(size, [], {})
-    for offset, data in writes:
-        done = 0
-        while done < len(data):
-            page, within = divmod(offset + done, PAGE)
-            length = min(PAGE - within, len(data) - done)
-            if length == PAGE:
-                batch.whole_pages[page] = zlib.crc32(memoryview(data)[done : done + PAGE])
-            else:
-                batch.pieces.append((offset + done, data[done : done + length]))
-            done += length
+    for page, parts in by_page.items():
+        if sum([len(part) for _, part in parts]) < PAGE:
+            batch.pieces.extend([(offset, bytes(part)) for offset, part in parts])
+            continue
+        check = 0
+        for _, part in parts:
+            check = zlib.crc32(part, check)
+        batch.whole_pages[page] = check
     return batch

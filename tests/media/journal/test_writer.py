@@ -77,7 +77,7 @@ def test_a_journal_that_is_not_understood_is_left_alone(path, start, reason):
     assert journal.exists()
 
 
-@pytest.mark.parametrize("failing_write", range(14))
+@pytest.mark.parametrize("failing_write", range(6))
 def test_a_full_host_disk_at_any_write_changes_nothing(path, monkeypatch, failing_write):
     real, countdown = os.pwrite, iter(range(failing_write, -100, -1))
 

@@ -1,0 +1,22 @@
+"""python -m benchmarks [GROUP...]"""
+
+import importlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+GROUPS = ("mounts", "commands", "backups", "emulation", "growth")
+
+
+def main(groups: list[str]) -> None:
+    # Children inherit this, so client and daemon share one core.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print(f"{'work':<46}{'ours':>11}{'baseline':>11}{'ratio':>7}  target")
+    for group in groups or GROUPS:
+        with tempfile.TemporaryDirectory(prefix="retrofs-bench-") as folder:
+            for figure in importlib.import_module(f"benchmarks.{group}").figures(Path(folder)):
+                print(figure, flush=True)
+
+
+main(sys.argv[1:])
