@@ -11,8 +11,6 @@ from retrofs.media.views import APPLE_ORDERS, apple_order
 from retrofs.volume import Grade, Match, Options
 
 _ORDER_NAMES = {"dos": "DOS", "prodos": "ProDOS", "physical": "physical"}
-# INIT's chain of 15 sectors reads as 2, 4 or 12 in a wrong order.
-_BEYOND_DOUBT = 13
 _MOST_FOLLOWED = 32
 # In catalog sectors. A wrong order can stray into more of those than a short chain has.
 _AGREEMENT = 6
@@ -96,7 +94,8 @@ def _choose_order(
     found = {}
     for order in sorted(APPLE_ORDERS, key=lambda order: order != hinted):
         found[order] = weigh(order)
-        if found[order].chain >= _BEYOND_DOUBT:
+        # INIT's chain of 15 sectors reads as 2, 4 or 12 in a wrong order.
+        if found[order].chain >= shape.sectors - 1:
             return order, found[order]
     return max(found.items(), key=lambda item: item[1].chain + _AGREEMENT * item[1].agreements)
 
@@ -112,7 +111,7 @@ def _weigh(view: BlockDevice, shape: Shape, start: int) -> _Evidence:
         entries += [ENTRY.parse(data, at) for at in live]
         link = LINK.parse(data)
         number = shape.number(link["track"], link["sector"])
-    weighed = entries if len(chain) < _BEYOND_DOUBT else ()
+    weighed = entries if len(chain) < shape.sectors - 1 else ()
     agreements = sum(_agreements(view, shape, entry) for entry in weighed)
     return _Evidence(len(chain), len(entries), agreements)
 
