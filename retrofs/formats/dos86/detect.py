@@ -11,7 +11,7 @@ from retrofs.formats.dosdir.layout import (
     parse_entry,
 )
 from retrofs.media.device import BlockDevice
-from retrofs.volume import Match, Options
+from retrofs.volume import Grade, Match, Options
 
 _SHORT_DIRECTORY, _LONG_DIRECTORY = "8dsdd", "8dsdd-msdos"
 # The media that come with both kinds of entry.
@@ -38,13 +38,20 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
     if name.startswith(_SHORT_DIRECTORY) and options.variant is None:
         name = _double_sided_variant(device)
     grade = weighed[name].grade()
-    return Match(grade, name, device, VARIANTS[name].shape) if grade else None
+    if grade is None or (grade is Grade.BARELY and not (weighed[name].fits or options.variant)):
+        return None
+    return Match(grade, name, device, VARIANTS[name].shape)
 
 
 def _has_id(device: BlockDevice, shape: Shape) -> bool:
     media = evidence.media_of(device, shape)
-    if media is None or shape[:5] not in _TWO_KINDS:
+    if media in (None, shape.media):
         return media is not None
+    if device.size != shape.size:
+        return False
+    # MS-DOS 2 uses other IDs, but FF means 16-byte entries wherever those exist.
+    if shape[:5] not in _TWO_KINDS:
+        return True
     return (media == SMALL_ENTRIES) == (shape.entry_bytes == SMALL_ENTRY.size)
 
 

@@ -9,7 +9,7 @@ from retrofs.formats.elfs import dates, layout
 from retrofs.formats.elfs.layout import CHUNK, DIRECTORY, EARLY_ENTRY, ENTRY, FLAGS, VACANT
 from retrofs.formats.elfs.names import ENCODING, name_fields
 from retrofs.formats.records import Fields
-from retrofs.volume import Fault, values
+from retrofs.volume import Fault, FaultKind, values
 
 _KIND_BITS = VACANT | DIRECTORY
 _KNOWN_FLAGS = sum(FLAGS.values())
@@ -53,6 +53,13 @@ class ELFSDirectories(DottedVolume):
         entries = [ENTRY.parse(slots, at) for at in range(0, len(slots), ENTRY.size)]
         dots = [fields["dot"] == b"." for fields in entries if not fields["kind"] & VACANT]
         return 2 * sum(dots) < len(dots)
+
+    def _parse(self, slot: bytes) -> ChainEntry | None:
+        entry = super()._parse(slot)
+        if entry and not any(slot):
+            message = "is a slot of zeros, which the kernel takes for a file"
+            entry.damage, entry.flaw = Fault(FaultKind.BAD_ENTRY, message), None
+        return entry
 
     def _parse_deleted(self, slot: bytes) -> ChainEntry | None:
         """Only the kernel leaves these. It marks files and directories alike."""
@@ -135,5 +142,5 @@ class ELFSDirectories(DottedVolume):
         entry = self.stat(fault.path) if fault.path else self.root
         if entry is not self.root and not any(self._read_slot(entry.parent, entry.slot)):
             self._vacate(entry)
-            return "freed the slot, which held only zeros"
+            return "freed the slot"
         return super()._mend(fault)
