@@ -10,6 +10,8 @@ from retrofs.image import HostPath, extension_of, open_image
 from retrofs.media.device import BlockDevice
 from retrofs.media.hostfile import HostFile, sync_folder_of
 from retrofs.media.journal import SUFFIX
+from retrofs.tools import packing
+from retrofs.tools.sectors import describe
 from retrofs.volume import Options
 
 
@@ -19,11 +21,32 @@ class _Unpublished(HostFile):
     atomic = True
 
 
+def _new_draft(target: str) -> str:
+    folder = os.path.dirname(target)
+    if not os.path.isdir(folder):
+        raise InvalidError(f"there is no folder {folder}")
+    draft = os.path.join(folder, f".retrofs-{os.urandom(6).hex()}")
+    try:
+        os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
+    except OSError as error:
+        error.filename = folder
+        raise
+    return draft
+
+
+def scratch_beside(path: HostPath) -> "contextlib.closing[HostFile]":
+    """A nameless file, on the host disk that must have room for the image anyway."""
+    draft = _new_draft(os.path.realpath(path))
+    try:
+        return contextlib.closing(_Unpublished(draft, writable=True))
+    finally:
+        os.unlink(draft)
+
+
 @contextlib.contextmanager
 def new_image(path: HostPath, replace: bool = False) -> Iterator[HostFile]:
     """An empty file that takes the place of `path` if the block succeeds."""
     target = os.path.realpath(path)
-    folder = os.path.dirname(target)
     with contextlib.ExitStack() as stack:
         if os.path.lexists(target):
             if not replace:
@@ -32,14 +55,7 @@ def new_image(path: HostPath, replace: bool = False) -> Iterator[HostFile]:
                 raise InvalidError("is not a regular file: make an image and copy that onto it")
             old = stack.enter_context(contextlib.closing(HostFile(target, writable=True)))
             old.lock()
-        if not os.path.isdir(folder):
-            raise InvalidError(f"there is no folder {folder}")
-        draft = os.path.join(folder, f".retrofs-{os.urandom(6).hex()}")
-        try:
-            os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
-        except OSError as error:
-            error.filename = folder
-            raise
+        draft = _new_draft(target)
         try:
             with contextlib.closing(_Unpublished(draft, writable=True)) as file:
                 yield file
@@ -51,6 +67,19 @@ def new_image(path: HostPath, replace: bool = False) -> Iterator[HostFile]:
         if replace and os.path.isfile(target + SUFFIX):
             os.unlink(target + SUFFIX)
         sync_folder_of(target)
+
+
+def write_dsc(path: HostPath, size: int, replace: bool, contents: bytes | None = None) -> None:
+    """Give a .dat its .dsc. Any other image needs none."""
+    beside = packing.dsc_path(os.fspath(path))
+    if beside is None:
+        return
+    from retrofs.media.containers.encode import dsc
+
+    if os.path.lexists(beside) and not replace:
+        raise ExistsError(f"{beside} already exists: give --force to replace it")
+    with new_image(beside, replace) as file:
+        file.commit([(0, contents or dsc(size))])
 
 
 def format_device(
@@ -89,6 +118,12 @@ def make_image(
     system_from: HostPath | None = None,
     replace: bool = False,
 ) -> None:
+    target = packing.target_for(os.fspath(path))
     options = options._replace(extension=extension_of(os.fspath(path)))
     with new_image(path, replace) as file:
-        format_device(file, options, size, label, system_from)
+        with contextlib.nullcontext(file) if target.is_plain else scratch_beside(path) as device:
+            format_device(device, options, size, label, system_from)
+            sectors = describe(device, formats.open_volume(device, options), options.extension)
+            if not target.is_plain:
+                packing.pack(file, packing.arranged(sectors, target, None), target)
+        write_dsc(path, sectors.full_size, replace)

@@ -1,0 +1,115 @@
+"""What a manifest says about a volume, and which host name each of its files gets."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from retrofs.errors import DamagedError
+from retrofs.media.device import BlockDevice, Span
+from retrofs.tools import hostfiles, jsonstream, residue
+from retrofs.tools.manifest import VERSION, Fields
+from retrofs.tools.sectors import describe, stored_spans
+from retrofs.volume import Entry, Extents, Use, Volume, values
+
+# Up to this size a volume's free space is kept, and with it what could be undeleted.
+SMALL_VOLUME_BYTES = 16 << 20
+
+
+def digest(chunks: Iterable[bytes]) -> str:
+    hasher = hashlib.sha256()
+    for chunk in chunks:
+        hasher.update(chunk)
+    return hasher.hexdigest()
+
+
+def stored_extents(volume: Volume[Any], medium: BlockDevice, entry: Entry) -> list[list[Any]]:
+    view, extents = volume.cache.device, volume.extents(entry)
+    if view is not medium:
+        runs, extents = list(extents.runs()), Extents()
+        for offset, length in runs:
+            if offset is None:
+                extents.append(None, length)
+            else:
+                for span in stored_spans(view, medium, [(offset, length)]):
+                    extents.append(*span)
+    return [list(run) for run in extents.runs()]
+
+
+class Inventory:
+    def __init__(
+        self, volume: Volume[Any], medium: BlockDevice, name: str, dsc: bytes | None = None
+    ) -> None:
+        self._volume, self._medium = volume, medium
+        self.faults = volume.ownership().faults
+        self._lost = sorted(medium.unreadable())
+        # On a damaged volume, what the map calls free may be a broken file's only copy.
+        self._keeps_free = volume.volume_bytes <= SMALL_VOLUME_BYTES or bool(self.faults)
+        sectors = describe(medium, volume, volume.options.extension)
+        self.head: Fields = {
+            "version": VERSION,
+            "image": name,
+            "container": medium.container,
+            "format": volume.format,
+            "variant": volume.variant,
+            "partition": volume.options.partition,
+            "label": volume.label,
+            "attributes": volume.attributes("/"),
+            "size": medium.size,
+            "full_size": sectors.full_size,
+            "geometry": sectors.geometry,
+            "order": sectors.order,
+            "notes": medium.extras,
+            "dsc": dsc.hex() if dsc else None,
+            "unreadable": self._lost,
+            "free_space_kept": self._keeps_free,
+        }
+        self._hosts = {volume.root: ""}
+        self._taken: set[str] = set()
+        self.entries = [self._described(entry) for entry in volume.walk()]
+
+    def _described(self, entry: Entry) -> Fields:
+        volume, path = self._volume, entry.path
+        contents: Fields = {"damage": entry.damage.message} if entry.damage else {}
+        if not entry.is_dir:
+            try:
+                sha256 = digest(volume.chunks(path))
+                extents = stored_extents(volume, self._medium, entry)
+                size = sum(length for _, length in extents)
+                contents = {"size": size, "sha256": sha256, "extents": extents}
+            except DamagedError as error:
+                contents = {"size": entry.size, "damage": str(error).removeprefix(f"{path}: ")}
+        return {
+            "path": path[1:],
+            "name": entry.name,
+            "type": "dir" if entry.is_dir else "file",
+            "host": self._host(entry) if entry.is_dir or "sha256" in contents else None,
+            "date": values.iso_time(entry.mtime),
+            "attributes": volume.attributes(path),
+            "meta": volume.meta(entry),
+            **contents,
+        }
+
+    def _host(self, entry: Entry) -> str:
+        """Distinct on any host, since a backup gets copied about."""
+        folder = self._hosts[entry.parent]
+        paths = (folder + name for name in hostfiles.spellings(entry.host_name))
+        path = next(path for path in paths if hostfiles.folded(path) not in self._taken)
+        self._taken.add(hostfiles.folded(path))
+        if entry.is_dir:
+            self._hosts[entry] = f"{path}/"
+        return path
+
+    def _omitted(self) -> list[Span]:
+        runs = (run for entry in self.entries for run in entry.get("extents", ()))
+        spans = [(offset, length) for offset, length in runs if offset is not None]
+        if not self._keeps_free:
+            claims = self._volume.ownership().claims
+            free = ((claim.offset, claim.length) for claim in claims if claim.use is Use.FREE)
+            spans += stored_spans(self._volume.cache.device, self._medium, free)
+        return spans
+
+    def text(self) -> Iterator[bytes]:
+        """The manifest. The same image always gives the same bytes."""
+        pieces = residue.gather(self._medium, self._omitted(), self._lost)
+        lists = {"entries": self.entries, "residue": pieces}
+        return map(str.encode, jsonstream.lines(self.head, lists))
