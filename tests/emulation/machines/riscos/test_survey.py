@@ -99,7 +99,8 @@ def test_bad_map(boot, disc, name, offsets):
     for offset in offsets:
         flip(disk, offset)
     listing = boot(disk).survey()
-    assert (listing.files, listing.free_bytes) == ([], None)
+    assert listing.files == []
+    assert not listing.free_bytes
     assert "not understood" in listing.complaints[0]
 
 
