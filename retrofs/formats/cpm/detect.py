@@ -1,0 +1,230 @@
+"""Recognises CP/M, which records no parameters, by the layout under which its directory adds up."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from retrofs.errors import DamagedError, InvalidError
+from retrofs.formats.cpm.layout import (
+    DISKDEFS,
+    ENTRY,
+    FILLER,
+    LABEL,
+    STAMPS,
+    USERS,
+    VACANT,
+    Diskdef,
+)
+from retrofs.formats.cpm.medium import logical_view
+from retrofs.formats.cpm.parts import Part, is_legible
+from retrofs.media.device import BlockDevice
+from retrofs.volume import Grade, Match, Options
+
+_HOPELESS = 8
+_PIECE = 4096
+_HEAD_BYTES = 64 << 10
+_BLANK_CHECK_BYTES = 1 << 20
+# Some slot that holds the first entry of a file that has data.
+_SOME_FILE = rb"(?s)(?:.{32})*?[\0-\x0f][!-Z][ -Z]{7}[ -Z\xa0-\xda]{3}[\0-\x0f].\0[\1-\x80][^\0]"
+
+
+class _Tally:
+    """What a directory's slots look like under one layout."""
+
+    def __init__(self, layout: Diskdef) -> None:
+        self._layout = layout
+        # Entries whose blocks fit their length exactly, other possible ones, and impossible ones.
+        self.tight = self.loose = self.bad = 0
+        # Labels, stamps, passwords and deleted files.
+        self.traces = 0
+        self.blocks: set[int] = set()
+        self._seen: set[tuple[int, bytes, int]] = set()
+
+    def count(self, slot: bytes) -> None:
+        if slot[0] < USERS and is_legible(slot):
+            self._count_file(Part(self._layout, 0, slot))
+        elif slot[0] == STAMPS or (slot[0] >= USERS and is_legible(slot)):
+            self.traces += slot[0] in (VACANT, LABEL, STAMPS)
+            self.bad += STAMPS < slot[0] < 0x80
+        elif slot[0] != VACANT:
+            self.bad += 1
+
+    def _count_file(self, part: Part) -> None:
+        blocks = [block for block in part.blocks if block]
+        identity = part.fields["status"], part.key, part.number
+        shared = identity in self._seen or len(set(blocks) - self.blocks) < len(blocks)
+        if shared or part.miscounts or part.strays():
+            self.bad += 1
+        elif len(blocks) == part.blocks_needed and all(part.blocks[: len(blocks)]):
+            self.tight += 1
+        else:
+            self.loose += 1
+        self._seen.add(identity)
+        self.blocks.update(blocks)
+
+
+class _Fit(NamedTuple):
+    grade: Grade
+    score: int
+    # Whether the image has the layout's size, and whether its files start where they should.
+    whole: bool
+    packed: bool
+
+
+def variants(options: Options) -> dict[str, str]:
+    from retrofs.formats.cpm import diskdefs
+
+    own = {
+        name: f"{layout.tracks} tracks of {layout.sectors} sectors of {layout.sector_bytes} bytes"
+        for name, layout in DISKDEFS.items()
+    }
+    found = diskdefs.definitions(options)
+    return own | {name: f"from {each.place.rpartition(': ')[0]}" for name, each in found.items()}
+
+
+def probe(device: BlockDevice, options: Options) -> Match | None:
+    if options.variant is not None or options.diskdefs is not None:
+        return _probe_as_told(device, options)
+    best = _best(device, DISKDEFS)
+    if (not best or best[0][1].grade is Grade.BARELY) and _may_hold_files(device):
+        return _probe_installed(device, options) or _match(device, DISKDEFS, best)
+    return _match(device, DISKDEFS, best)
+
+
+def _match(
+    device: BlockDevice, layouts: dict[str, Diskdef], best: list[tuple[str, _Fit]]
+) -> Match | None:
+    if not best:
+        return None
+    name, fit = best[0]
+    return Match(fit.grade, name, logical_view(device, layouts[name]), layouts[name])
+
+
+def _probe_as_told(device: BlockDevice, options: Options) -> Match | None:
+    from retrofs.formats.cpm import diskdefs
+
+    if options.variant is not None:
+        layout = diskdefs.named(options.variant, options)
+        if device.size <= layout.offset + layout.start:
+            return None
+        fit = _fit(device, layout) or _Fit(Grade.BARELY, 0, False, False)
+        return _match(device, {options.variant: layout}, [(options.variant, fit)])
+    theirs = diskdefs.usable(diskdefs.definitions(options))
+    layouts = theirs | {name: layout for name, layout in DISKDEFS.items() if name not in theirs}
+    best = _best(device, layouts, vouched=set(theirs.values()))
+    if _are_rivals(layouts, [found for found in best if found[0] in theirs]):
+        usual = [found for found in best if found[0] in DISKDEFS]
+        if not usual and best[0][1].grade > Grade.BARELY:
+            names = ", ".join(name for name, _ in best[:8])
+            raise InvalidError(f"fits several CP/M layouts ({names}): choose with --variant")
+        best = usual
+    return _match(device, layouts, best)
+
+
+def _probe_installed(device: BlockDevice, options: Options) -> Match | None:
+    """cpmtools knows so many layouts that one is taken only if it alone fits, and fits exactly."""
+    from retrofs.formats.cpm import diskdefs
+
+    known = diskdefs.usable(diskdefs.definitions(options))
+    layouts = {name: each for name, each in known.items() if each.offset + each.size == device.size}
+    best = _best(device, layouts)
+    if not best or best[0][1].grade < Grade.GOOD or not best[0][1].packed:
+        return None
+    return None if _are_rivals(layouts, best) else _match(device, layouts, best)
+
+
+def _are_rivals(layouts: dict[str, Diskdef], best: list[tuple[str, _Fit]]) -> bool:
+    """Whether they would read or write the disk differently."""
+    ways = {
+        (
+            *(each.offset + each.start, each.skew, each.skew and each.sector_bytes),
+            *(each.block_bytes, each.blocks, each.entries, each.directory_blocks, each.entry_bytes),
+        )
+        for each in (layouts[name] for name, _ in best)
+    }
+    return len(ways) > 1
+
+
+def _best(
+    device: BlockDevice, layouts: dict[str, Diskdef], vouched: set[Diskdef] | None = None
+) -> list[tuple[str, _Fit]]:
+    """All that fit equally well, in the order given."""
+    fits = [
+        (name, fit)
+        for name, layout in layouts.items()
+        if (fit := _fit(device, layout, layout in (vouched or ())))
+    ]
+    top = max((fit[:3] for _, fit in fits), default=None)
+    return [(name, fit) for name, fit in fits if fit[:3] == top]
+
+
+def _fit(device: BlockDevice, layout: Diskdef, vouched: bool = False) -> _Fit | None:
+    """A layout is `vouched` for by the user who supplied it, so its size need not match."""
+    surplus = device.size - layout.offset - layout.size
+    too_long = surplus > layout.size // 16
+    if (too_long and not vouched) or device.size <= layout.offset + layout.start:
+        return None
+    tally = _Tally(layout)
+    for slot in _slots(device, layout):
+        tally.count(slot)
+        if tally.bad >= _HOPELESS + 2 * tally.tight:
+            return None
+    shaped = not device.geometry or device.geometry[2:] == (layout.sectors, layout.sector_bytes)
+    whole, files = surplus >= 0 and not too_long, tally.tight + tally.loose
+    clean = not tally.bad and tally.tight > tally.loose
+    if not shaped and not vouched:
+        grade = Grade.BARELY
+    elif whole and clean:
+        grade = Grade.GOOD
+    elif files:
+        sound = tally.tight > 2 * tally.bad + tally.loose or (whole and not tally.bad)
+        enough = whole or tally.tight >= 4 or (clean and _holds_blocks(device, layout, tally))
+        grade = Grade.MAYBE if sound and enough else Grade.BARELY
+    elif tally.bad:
+        return None
+    else:
+        is_empty = (whole or vouched) and (tally.traces or _is_formatted(device, layout, vouched))
+        grade = Grade.MAYBE if is_empty else Grade.BARELY
+    score = 4 * (tally.tight - 2 * tally.bad) + 2 * tally.loose + bool(tally.traces)
+    packed = layout.directory_blocks in tally.blocks and not tally.loose
+    return _Fit(grade, score, whole, packed)
+
+
+def _slots(device: BlockDevice, layout: Diskdef) -> Iterator[bytes]:
+    unit = layout.sector_bytes
+    for position in range(0, layout.entries * ENTRY.size, unit):
+        with contextlib.suppress(DamagedError):
+            slot = layout.slot_of(layout.boot_sectors + position // unit)
+            data = device.read(layout.offset + slot * unit, unit)
+            length = min(unit, layout.entries * ENTRY.size - position)
+            yield from (data[at : at + ENTRY.size] for at in range(0, length, ENTRY.size))
+
+
+def _holds_blocks(device: BlockDevice, layout: Diskdef, tally: _Tally) -> bool:
+    """cpmtools' images end with the last sector that was written."""
+    last = layout.start + (max(tally.blocks, default=0) + 1) * layout.block_bytes - 1
+    slot = layout.slot_of(last // layout.sector_bytes)
+    return device.size > layout.offset + slot * layout.sector_bytes
+
+
+def _is_formatted(device: BlockDevice, layout: Diskdef, vouched: bool) -> bool:
+    """An empty directory counts on a disk with no data behind it, but something before it."""
+    start = layout.offset + layout.start + layout.directory_blocks * layout.block_bytes
+    end = min(device.size, layout.offset + layout.size, start + _BLANK_CHECK_BYTES)
+    try:
+        if device.read(start, max(0, end - start)).strip(FILLER):
+            return False
+        head = min(layout.start, _BLANK_CHECK_BYTES)
+        return vouched or bool(device.read(layout.offset, head).strip(FILLER))
+    except DamagedError:
+        return False
+
+
+def _may_hold_files(device: BlockDevice) -> bool:
+    """Spares other disks the reading of cpmtools' file."""
+    for offset in range(0, min(device.size, _HEAD_BYTES), _PIECE):
+        with contextlib.suppress(DamagedError):
+            if re.match(_SOME_FILE, device.read(offset, _PIECE)):
+                return True
+    return False
