@@ -69,7 +69,11 @@ def boot_arguments(parser: argparse.ArgumentParser) -> None:
     _add_system(parser)
     parser.add_argument("--write", action="store_true", help="keep what the system writes")
     parser.add_argument(
-        "--run", metavar="COMMAND", action="append", help="type this and leave; may be repeated"
+        "--run",
+        dest="commands",
+        metavar="COMMAND",
+        action="append",
+        help="type this and leave; may be repeated",
     )
 
 
@@ -109,10 +113,10 @@ def boot(arguments: argparse.Namespace) -> None:
         # Staged, so that a crash of the emulated system leaves the image as it was.
         disk = Overlay(volume.cache.device, MemoryDevice())
         machine = native.start(volume, disk, system, arguments.machine)
-        if arguments.run is None and sys.stdin.isatty():
+        if arguments.commands is None and sys.stdin.isatty():
             kept = "saves what it wrote" if arguments.write else "discards what it wrote"
             complain(arguments.image, f"{machine.kernel}; Ctrl-D leaves and {kept}")
-        _converse(machine, arguments.run)
+        _converse(machine, arguments.commands)
         if arguments.write:
             machine.settle()
             if changes := disk.changes():

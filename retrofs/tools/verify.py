@@ -8,6 +8,7 @@ from retrofs import limits
 from retrofs.emulation.machine import NativeFile, NativeListing, NativePath, Progress
 from retrofs.errors import DamagedError, UnsupportedError
 from retrofs.media.device import BlockDevice
+from retrofs.media.views import Reordered
 from retrofs.tools.native import throwaway, with_machine
 from retrofs.volume import Entry, Volume
 
@@ -41,11 +42,13 @@ def verify(
         raise UnsupportedError(f"its files hold more than {limits.VERIFIED_BYTES >> 20} MiB")
 
     def survey(package: Any) -> tuple[str, NativeListing]:
-        disk = throwaway(volume.cache.device)
+        device = volume.cache.device
         if volume.format == "cpm":
+            # RDCPM undoes the skew itself.
+            disk = throwaway(device.below if isinstance(device, Reordered) else device)
             names = [entry.name for entry in volume.listdir() if not entry.is_dir]
             return "86-DOS RDCPM", package.read_cpm(disk, names, system, progress)
-        booted = package.boot(disk, system)
+        booted = package.boot(throwaway(device), system)
         return booted.kernel, booted.survey(progress)
 
     return _Comparison(volume, *with_machine(volume, machine, survey)).verdict()
@@ -105,6 +108,9 @@ class _Comparison:
             yield "the kernel and the driver disagree on whether it is a directory"
             return
         meta = volume.meta(entry)
+        if entry.is_dir and volume.format == "adfs":
+            # FileCore hides the read and write bits of a directory.
+            del meta["attr"]
         for key in sorted(meta.keys() & file.meta.keys()):
             if meta[key] != file.meta[key]:
                 yield f"{key} is {file.meta[key]} to the kernel, {meta[key]} to the driver"

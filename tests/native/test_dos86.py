@@ -3,10 +3,9 @@
 import pytest
 
 from retrofs.emulation.machines import scp
-from tests.formats.chained import workloads
-from tests.formats.chained.workloads import assert_same_view, churn, device_of
-from tests.support import dos, volumes
+from tests.support import dos, volumes, workloads
 from tests.support.mounts import mounted
+from tests.support.workloads import assert_same_view, churn, device_of
 
 MS_DOS = "scp-msdos-125-dsdd"
 SYSTEMS = ("86dos-011", "86dos-034", "86dos-100", "86dos-110", "86dos-114", MS_DOS)

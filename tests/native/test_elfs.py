@@ -4,10 +4,9 @@ import pytest
 
 from retrofs.emulation.machines import ellipse
 from retrofs.media.device import MemoryDevice
-from tests.formats.chained import workloads
-from tests.formats.chained.workloads import assert_same_view, churn, device_of
-from tests.support import corpus, volumes
+from tests.support import corpus, volumes, workloads
 from tests.support.volumes import noise
+from tests.support.workloads import assert_same_view, churn, device_of
 
 SYSTEM = "elfs/edos-9305888"
 VARIANTS = ("960k", "1280k", "1600k")

@@ -3,10 +3,9 @@
 import pytest
 
 from retrofs.emulation.machines import pc, riscos
-from tests.formats.chained import workloads
-from tests.formats.chained.workloads import assert_same_view, churn, device_of
-from tests.support import corpus, dos, volumes
+from tests.support import corpus, dos, volumes, workloads
 from tests.support.volumes import noise
+from tests.support.workloads import assert_same_view, churn, device_of
 
 DOS_1, COMPAQ, DOS_2 = "fat/pcdos-110-160k", "fat/msdos-125-320k", "fat/pcdos-210-180k"
 FREEDOS = "fat/freedos-lfn-720k"

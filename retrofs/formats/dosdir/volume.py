@@ -10,6 +10,7 @@ from retrofs.formats.chained.pinned import PinningVolume
 from retrofs.formats.dosdir import layout
 from retrofs.formats.dosdir.directories import DOSDirectories
 from retrofs.formats.dosdir.layout import ENTRY, FLAGS
+from retrofs.formats.dosdir.names import CODE_PAGE, decode_name
 from retrofs.media.device import Span
 from retrofs.volume import Extents, Fault, FaultKind, values
 from retrofs.volume.ownership import Ownership
@@ -108,6 +109,9 @@ class DOSVolume(DOSDirectories, PinningVolume):
             "date_raw": date,
             **self._chain_meta(entry),
         }
+
+    def kernel_name(self, entry: ChainEntry) -> str:
+        return decode_name(entry.fields["name"]).encode(CODE_PAGE).decode("latin-1")
 
     def _is_kernel_file(self, entry: ChainEntry) -> bool:
         hidden = entry.slot < 2 and entry.fields["attr"] & _HIDDEN_SYSTEM == _HIDDEN_SYSTEM

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from retrofs.errors import InvalidError, NameTooLongError
+from retrofs.errors import DirectoryFullError, InvalidError, NameTooLongError
 from retrofs.formats.chained import ChainedVolume, ChainEntry, ChainTable
 from retrofs.formats.elfos import layout, names
 from retrofs.formats.elfos.layout import ENTRY, FLAGS, SECTOR, WHOLE_LUMPS, Shape
@@ -34,11 +34,17 @@ class ElfOSVolume(ChainedVolume):
         root.first = self.layout.root_sector // self.layout.sectors_per_lump
         self._measure(root)
         if self.variant != "type1":
-            self.names = names.ElfOSNames(*names.VERSION_5)
+            family = names.VERSION_5
+        elif root.name in _NOT_LABELS or self._boots_an_old_kernel():
+            family = names.CLASSIC
         else:
-            family = names.CLASSIC if root.name in _NOT_LABELS else names.MINI_DOS
-            self.names = names.ElfOSNames(*family)
+            family = names.MINI_DOS
+        self.names = names.ElfOSNames(*family)
         return root
+
+    def _boots_an_old_kernel(self) -> bool:
+        """Elf/OS 0.2 to 4.1."""
+        return b"\0\2" <= self.cache.read(layout.KERNEL_VERSION_OFFSET, 2) < b"\4\2"
 
     def _entry(self, fields: dict[str, Any], is_dir: bool) -> ChainEntry:
         entry = ChainEntry()
@@ -128,6 +134,10 @@ class ElfOSVolume(ChainedVolume):
             super()._grow_directory(directory)
             directory.size += self.block_bytes
             return
+        last_slot = directory.size + ENTRY.size == self.block_bytes
+        if last_slot and directory is self.root and self._boots_an_old_kernel():
+            # They take the root's first lump for its last, and would lose every entry.
+            raise DirectoryFullError("the root is as full as this disk's kernel can read")
         # What lies past the end is old data, not free slots.
         self._write_slot(directory, len(directory.vacant), bytes(ENTRY.size))
         directory.vacant.append(1)

@@ -42,6 +42,16 @@ class ELFSVolume(ELFSDirectories, PinningVolume):
             return "disks of the early ELFS layout can only be read"
         return None
 
+    @property
+    def kernel_free_bytes(self) -> int:
+        """Older disks promise a few chunks beyond the medium, and the kernel counts them."""
+        first = self.layout.last_chunk + 1
+        count = max(0, self._master["last_chunk"] + 1 - first)
+        links = self.cache.read(
+            layout.TABLE_OFFSET + first * layout.LINK_BYTES, count * layout.LINK_BYTES
+        )
+        return self.free_bytes + CHUNK * memoryview(links).cast("H").tolist().count(0)
+
     def _update_master(self, **fields: object) -> None:
         self._master.update(fields)
         self.cache.update(MASTER_OFFSET, MASTER.build(self._master))

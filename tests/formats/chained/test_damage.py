@@ -6,7 +6,7 @@ from retrofs.errors import DamagedError
 from retrofs.formats import open_volume
 from retrofs.tools.fsck import mend_all
 from retrofs.volume import Options
-from tests.formats.chained.scratched import Scratched
+from tests.support.scratched import Scratched
 from tests.support import volumes
 from tests.support.volumes import contents, faults, noise
 
