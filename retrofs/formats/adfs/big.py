@@ -20,7 +20,8 @@ _ROW_WORDS = BIG_ENTRY.size // _WORD
 def stated_size(start: bytes) -> int:
     """The size that a directory's header gives, or the least if that makes no sense."""
     size: int = BIG_HEAD.parse(start)["size"]
-    return size if 0 < size <= _LARGEST + _STEP and not size % _STEP else _STEP
+    # FileCore's are whole steps, but other writers grow them by sectors.
+    return size if _STEP <= size <= _LARGEST + _STEP and not size % layout.OLD_UNIT else _STEP
 
 
 def _padded(name: str) -> bytes:
@@ -46,7 +47,7 @@ class BigListing(Listing):
         self._rows_at = BIG_HEAD.size + rounded(head["name_length"] + 1, _WORD)
         heap = self._rows_at + head["entries"] * BIG_ENTRY.size
         self._used = heap + rounded(head["heap_size"], _WORD)
-        fits = self._used + head["entries"] * _WORD + BIG_TAIL.size <= len(data)
+        fits = self._used + BIG_TAIL.size <= len(data)
         if head["size"] != len(data) or head["name_length"] > _LONGEST_NAME or not fits:
             raise DamagedError("the sizes in the directory's header make no sense")
         self.name = names.decoded(data[BIG_HEAD.size :][: head["name_length"]])
@@ -91,22 +92,29 @@ class BigListing(Listing):
     def write(self) -> None:
         """FileCore relies on a heap without gaps and in the order of the entries."""
         count, size = len(self.entries), self.directory.size
-        assert self.bytes_needed() <= size
+        heap, backups = self._heap, _column(self._rows, "address").tobytes()
+        if self._native_bytes() > size:
+            # Another writer's directory, without padding or backups, stays so until it grows.
+            heap, backups = [name.rstrip(b"\0") for name in heap], b""
+        text = b"".join(heap)
+        text += bytes(-len(text) % _WORD)
         self._head.update(
             sequence=next_sequence(self._head["sequence"]),
             signature=layout.BIG_START,
             name_length=len(self.name),
             size=size,
             entries=count,
-            heap_size=self._heap_bytes,
+            heap_size=len(text),
             parent=self.parent,
         )
-        offsets = struct.pack(f"<{count + 1}I", 0, *accumulate(map(len, self._heap)))
+        offsets = struct.pack(f"<{count + 1}I", 0, *accumulate(map(len, heap)))
         _column(self._rows, "name_offset")[:] = memoryview(offsets).cast("I")[:-1]
         head = BIG_HEAD.build(self._head) + _padded(self.name)
-        body = b"".join([head, self._rows, *self._heap])
+        body = head + self._rows + text
+        if len(body) + len(backups) + BIG_TAIL.size > size:
+            raise DamagedError("the directory's names overlap")
         self._rows_at, self._used, self._mixed = len(head), len(body), sums.mix(body)
-        end = _column(self._rows, "address").tobytes() + self._sealed_tail()
+        end = backups + self._sealed_tail()
         # One write, so that a device without a journal sees no half of it.
         gap = self.directory.extents.spans(len(body), size - len(body) - len(end))
         self._put(0, b"".join([body, *(self._cache.read(*span) for span in gap), end]))
@@ -132,8 +140,8 @@ class BigListing(Listing):
         self._head["sequence"] = next_sequence(self._head["sequence"])
         self._patch(0, start, BIG_HEAD.build(self._head)[:_WORD])
         tail_at = self.directory.size - BIG_TAIL.size
-        backup_at = tail_at - (len(self.entries) - index) * _WORD
-        self._put(backup_at, entry.address.to_bytes(_WORD, "little"))
+        if (backups_at := tail_at - len(self.entries) * _WORD) >= self._used:
+            self._put(backups_at + index * _WORD, entry.address.to_bytes(_WORD, "little"))
         self._put(tail_at, self._sealed_tail())
 
     def _patch(self, position: int, before: bytes, after: bytes) -> None:
@@ -142,10 +150,12 @@ class BigListing(Listing):
         self._mixed ^= sums.mix_within(change.to_bytes(len(after), "big"), following)
         self._put(position, after)
 
-    def bytes_needed(self, added: str | None = None, dropped: str | None = None) -> int:
+    def _native_bytes(self) -> int:
         frame = BIG_HEAD.size + rounded(len(self.name) + 1, _WORD) + BIG_TAIL.size
-        listed = len(self.entries) * (BIG_ENTRY.size + _WORD) + self._heap_bytes
-        size = rounded(frame + listed + _cost(added) - _cost(dropped), _STEP)
+        return frame + len(self.entries) * (BIG_ENTRY.size + _WORD) + self._heap_bytes
+
+    def bytes_needed(self, added: str | None = None, dropped: str | None = None) -> int:
+        size = rounded(self._native_bytes() + _cost(added) - _cost(dropped), _STEP)
         if size > _LARGEST:
             raise DirectoryFullError("the directory is full: it cannot reach 4 MiB")
         return size

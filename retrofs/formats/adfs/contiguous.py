@@ -57,6 +57,14 @@ class ContiguousSpace(Space):
         if entry.size > room:
             entry.damage = Fault(FaultKind.BAD_CHAIN, "runs past the end of the disc")
 
+    def splits_sectors(self) -> bool:
+        """Some tools allocate in the map's own units, whatever the sector size."""
+        sector = self._shape.sector
+        return sector > OLD_UNIT and (
+            any(start % sector for start, _ in self.map.free)
+            or any(_start(entry) % sector for entry in self._movable())
+        )
+
     def system_claims(self) -> Iterable[Claim]:
         yield Claim(0, _start(self.root), Use.SYSTEM, "map")
         if self._shape.has_boot_block:

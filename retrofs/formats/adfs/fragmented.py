@@ -161,6 +161,10 @@ class FragmentedSpace(Space):
         self._require(size - held.length, entry)
         if not entry.is_dir:
             entry.address = address_of(number)
+        elif self.may_rearrange and self._grow_in_one_piece(entry, size, parent):
+            return
+        else:
+            held = self._whole(number)
         # Packing holds the file in memory, so a file that gets large is packed while it is not.
         early = held.length < DIRTY_BYTES <= size and self._cache.device.atomic
         added = None if early else self.map.append(number, size - held.length)
@@ -175,6 +179,36 @@ class FragmentedSpace(Space):
             entry.extents = self._whole(number)
             self._copy(held, entry.extents, entry.size, overlap=-1)
         self.map.write()
+
+    def _grow_in_one_piece(self, directory: ADFSEntry, size: int, parent: ADFSEntry) -> bool:
+        """FileCore follows a directory's fragments, but other readers take it for one run."""
+        number = id_of(directory)
+        while (lack := size - self._whole(number).length) > 0:
+            end = sum(self.map.objects[number][-1])
+            if room := self.map.room_at(end):
+                if self.map.append(number, min(lack, room)) is None:
+                    return False
+            elif directory is not self.root and any(free >= size for _, free in self.map.free):
+                self._rehouse(directory, size, parent)
+                return True
+            elif directory is not self.root or not self._evict(end, lack):
+                return False
+        self.map.write()
+        directory.extents = self._whole(number)
+        return True
+
+    def _evict(self, offset: int, spare: int) -> bool:
+        """Move what lies here out of the root's way, whose address has to stay as it is."""
+        list(self.listings())
+        pieces = (item for item in self.map.objects.items() if item[0] > SYSTEM_ID)
+        number = next((number for number, spans in pieces if offset in dict(spans)), 0)
+        users = list(self.users.get(number, ()))
+        cost = sum(user.size + 2 * self._zoning.smallest for user in users)
+        if not users or self.root in users or cost > min(DIRTY_BYTES, self.map.free_bytes - spare):
+            return False
+        for user in users:
+            self.copy_out(user, user.home.directory if user.home else user)
+        return True
 
     def _rehouse(self, entry: ADFSEntry, size: int, parent: ADFSEntry) -> None:
         self._require(size, entry)

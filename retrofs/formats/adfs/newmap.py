@@ -114,6 +114,10 @@ class NewMap:
     def zone_of(self, offset: int) -> Zone:
         return self.zones[self.zoning.zone_at(offset)]
 
+    def room_at(self, offset: int) -> int:
+        """The length of the free fragment that starts here."""
+        return dict(self.zone_of(offset).free).get(offset, 0) if offset < self._size else 0
+
     def _edited(self, offset: int) -> Zone:
         zone = self.zone_of(offset)
         self._dirty.add(zone.number)

@@ -118,8 +118,6 @@ class ADFSRescue(ADFSStorage):
 
     def _mend_directory(self, directory: ADFSEntry, fault: Fault) -> str:
         listing = self._sound_listing(directory)
-        if listing.bytes_needed() > directory.size:
-            raise DamagedError(f"{directory.path}: its names overlap")
         if fault.detail == _PARENT:
             listing.parent = directory.parent.address
         elif fault.detail == _ORDER:

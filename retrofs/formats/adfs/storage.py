@@ -16,7 +16,7 @@ from retrofs.formats.adfs.small import NewListing, OldListing
 from retrofs.formats.adfs.space import Space
 from retrofs.media.device import Span
 from retrofs.media.views import Reordered
-from retrofs.volume import Claim, Extents, Volume
+from retrofs.volume import Claim, Extents, Match, Options, Volume
 from retrofs.volume.names import ascii_upper
 
 LISTINGS: dict[str, type[NewListing] | type[big.BigListing]] = {
@@ -34,6 +34,12 @@ class ADFSStorage(Volume[ADFSEntry]):
     names: ADFSNames
     space: Space
     _stamp_when_opened: int | None = None
+
+    def __init__(self, name: str, match: Match, options: Options) -> None:
+        super().__init__(name, match, options)
+        if isinstance(self.space, ContiguousSpace) and self.space.splits_sectors():
+            self.layout = self.layout._replace(sector=layout.OLD_UNIT)
+            self._reload()
 
     def _load(self) -> ADFSEntry:
         shape = self.layout

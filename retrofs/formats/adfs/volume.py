@@ -25,6 +25,10 @@ _BOOT_FILE = "/!Boot"
 _COPY_SECONDS = 5
 
 
+def _just_given(entry: ADFSEntry) -> bool:
+    return bool(entry.given) and time.monotonic() - entry.given_at < _COPY_SECONDS
+
+
 class ADFSVolume(ADFSRescue):
     prefix = "acorn"
 
@@ -66,8 +70,8 @@ class ADFSVolume(ADFSRescue):
             self._set_disc_attribute(name, value)
         elif name in ("load", "exec"):
             setattr(entry, name, values.parse_hex(name, value, 8))
-            entry.given, entry.given_at = entry.given | {name}, time.monotonic()
-            entry.given_when_empty = not entry.size
+            entry.given = frozenset({name}) | (entry.given if len(entry.given) == 1 else set())
+            entry.given_at, entry.given_when_empty = time.monotonic(), not entry.size
         elif name == "type":
             self._set_type(entry, values.parse_hex(name, value, 3))
         elif name == "attr":
@@ -93,6 +97,7 @@ class ADFSVolume(ADFSRescue):
         if kind == stamps.type_bits(entry.load):
             return
         has_type = stamps.file_type(entry.load, entry.exec) is not None
+        # After exec alone, load is still to come and a new date would spoil the pair.
         if entry.given == {"exec"} or (has_type and entry.mtime is None):
             entry.load = stamps.typed(kind, entry.load)
         else:
@@ -118,15 +123,14 @@ class ADFSVolume(ADFSRescue):
     def set_mtime(self, path: str, seconds: float) -> None:
         """Load and exec that have just been given outrank the date that a copy sets next."""
         entry = self.stat(path)
-        just_given = entry.given and time.monotonic() - entry.given_at < _COPY_SECONDS
-        if just_given and not entry.date_given and entry.mtime is not None:
+        if _just_given(entry) and not entry.date_given and entry.mtime is not None:
             seconds = entry.mtime
         super().set_mtime(path, seconds)
-        entry.given, entry.date_given = frozenset(), True
+        entry.given_when_empty, entry.date_given = False, True
 
     def _stamp(self, entry: ADFSEntry) -> None:
         entry.date_given = False
-        if entry.given and entry.given_when_empty:
+        if entry.given_when_empty and _just_given(entry):
             entry.given_at = time.monotonic()
             self.changed_undated |= entry.mtime is None
         else:
