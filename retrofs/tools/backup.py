@@ -142,8 +142,7 @@ class Backup:
         hostfiles.make_folder(self._path(host))
 
     def _update_file(self, host: str, entry: Fields, status: os.stat_result | None) -> None:
-        path, old = "/" + entry["path"], self._old.get(host, {})
-        mtime = self._volume.stat(path).mtime
+        old, mtime = self._old.get(host, {}), self._volume.stat("/" + entry["path"]).mtime
         if status is not None:
             found, made = self._sum_of(host, status), old.get("sha256")
             if found == entry["sha256"]:
@@ -157,7 +156,8 @@ class Backup:
                 self._set_aside(host, "is not what the last backup wrote, nor what the disk has")
             elif self._inventory.faults:
                 self._set_aside(host, "has changed on the damaged disk")
-        hostfiles.write_file(self._path(host), self._volume.chunks(path), self._draft, mtime)
+        contents = self._inventory.chunks(entry["extents"])
+        hostfiles.write_file(self._path(host), contents, self._draft, mtime)
         self._written += 1
 
     def _manifest_is_current(self) -> bool:

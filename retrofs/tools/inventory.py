@@ -8,8 +8,10 @@ from retrofs.errors import DamagedError
 from retrofs.media.device import BlockDevice, Span
 from retrofs.tools import hostfiles, jsonstream, residue
 from retrofs.tools.manifest import VERSION, Fields
-from retrofs.tools.sectors import describe, stored_spans
-from retrofs.volume import Entry, Extents, Use, Volume, values
+from retrofs.tools.placement import Placement, Runs
+from retrofs.tools.sectors import describe
+from retrofs.volume import Entry, Use, Volume, values
+from retrofs.volume.files import CHUNK_BYTES
 
 # Up to this size a volume's free space is kept, and with it what could be undeleted.
 SMALL_VOLUME_BYTES = 16 << 20
@@ -22,26 +24,14 @@ def digest(chunks: Iterable[bytes]) -> str:
     return hasher.hexdigest()
 
 
-def stored_extents(volume: Volume[Any], medium: BlockDevice, entry: Entry) -> list[list[Any]]:
-    view, extents = volume.cache.device, volume.extents(entry)
-    if view is not medium:
-        runs, extents = list(extents.runs()), Extents()
-        for offset, length in runs:
-            if offset is None:
-                extents.append(None, length)
-            else:
-                for span in stored_spans(view, medium, [(offset, length)]):
-                    extents.append(*span)
-    return [list(run) for run in extents.runs()]
-
-
 class Inventory:
     def __init__(
         self, volume: Volume[Any], medium: BlockDevice, name: str, dsc: bytes | None = None
     ) -> None:
-        self._volume, self._medium = volume, medium
+        self._volume, self._placement = volume, Placement(volume, medium)
         self.faults = volume.ownership().faults
-        self._lost = sorted(medium.unreadable())
+        lost = sorted(medium.unreadable())
+        self._sectors, self._lost = self._placement.straightened(lost)
         # On a damaged volume, what the map calls free may be a broken file's only copy.
         self._keeps_free = volume.volume_bytes <= SMALL_VOLUME_BYTES or bool(self.faults)
         sectors = describe(medium, volume, volume.options.extension)
@@ -60,8 +50,9 @@ class Inventory:
             "order": sectors.order,
             "notes": medium.extras,
             "dsc": dsc.hex() if dsc else None,
-            "unreadable": self._lost,
+            "unreadable": lost,
             "free_space_kept": self._keeps_free,
+            "shuffle": self._placement.shuffle,
         }
         self._hosts = {volume.root: ""}
         self._taken: set[str] = set()
@@ -72,8 +63,8 @@ class Inventory:
         contents: Fields = {"damage": entry.damage.message} if entry.damage else {}
         if not entry.is_dir:
             try:
-                sha256 = digest(volume.chunks(path))
-                extents = stored_extents(volume, self._medium, entry)
+                extents = self._placement.extents(volume.whole_file(path))
+                sha256 = digest(self.chunks(extents))
                 size = sum(length for _, length in extents)
                 contents = {"size": size, "sha256": sha256, "extents": extents}
             except DamagedError as error:
@@ -88,6 +79,21 @@ class Inventory:
             "meta": volume.meta(entry),
             **contents,
         }
+
+    def chunks(self, extents: Runs) -> Iterator[bytes]:
+        """A file's contents. Small runs are gathered, so that each costs the host no write."""
+        parts, held = [], 0
+        for offset, length in extents:
+            for at in range(0, length, CHUNK_BYTES):
+                size = min(CHUNK_BYTES, length - at)
+                parts.append(
+                    bytes(size) if offset is None else self._sectors.read(offset + at, size)
+                )
+                held += size
+                if held >= CHUNK_BYTES:
+                    yield b"".join(parts)
+                    parts, held = [], 0
+        yield b"".join(parts)
 
     def _host(self, entry: Entry) -> str:
         """Distinct on any host, since a backup gets copied about."""
@@ -105,11 +111,11 @@ class Inventory:
         if not self._keeps_free:
             claims = self._volume.ownership().claims
             free = ((claim.offset, claim.length) for claim in claims if claim.use is Use.FREE)
-            spans += stored_spans(self._volume.cache.device, self._medium, free)
+            spans += self._placement.spans(free)
         return spans
 
     def text(self) -> Iterator[bytes]:
         """The manifest. The same image always gives the same bytes."""
-        pieces = residue.gather(self._medium, self._omitted(), self._lost)
+        pieces = residue.gather(self._sectors, self._omitted(), self._lost)
         lists = {"entries": self.entries, "residue": pieces}
         return map(str.encode, jsonstream.lines(self.head, lists))

@@ -11,6 +11,7 @@ from retrofs.errors import DamagedError, InvalidError, LimitError, NotFoundError
 from retrofs.media.containers.base import VOLUME
 from retrofs.tools import hostfiles, jsonstream
 from retrofs.tools.hostfiles import MANIFEST
+from retrofs.tools.placement import SHUFFLED_BYTES
 from retrofs.tools.residue import Piece
 from retrofs.tools.sectors import ORDERS
 
@@ -79,6 +80,14 @@ def _is_geometry(value: Any) -> bool:
     return bool(fits and size >= 128 and size.bit_count() == 1)
 
 
+def _is_shuffle(value: Any) -> bool:
+    fields: Fields = value if isinstance(value, dict) else {}
+    unit, slots = fields.get("unit", 0), fields.get("slots", [])
+    if not (unit and slots and _is_count(unit) and _list_of(_is_count)(slots)):
+        return False
+    return sorted(slots) == list(range(len(slots))) and unit * len(slots) <= SHUFFLED_BYTES
+
+
 def _is_host_path(value: Any) -> bool:
     if not _is_text(value) or re.search("[\0\ud800-\udfff]", value):
         return False
@@ -100,6 +109,7 @@ _HEAD: dict[str, Check] = {
     "notes": _are_notes,
     "dsc": _optional(_is_hex),
     "unreadable": _list_of(_is_span),
+    "shuffle": _optional(_is_shuffle),
 }
 _ENTRY: dict[str, Check] = {
     "path": _is_text,

@@ -10,8 +10,8 @@ from retrofs import formats, limits
 from retrofs.errors import DamagedError, InvalidError, LimitError, ReadOnlyError, UnknownFormatError
 from retrofs.image import extension_of
 from retrofs.media.device import BlockDevice, Geometry, Layer, Span, Write
-from retrofs.tools import convert, hostfiles, manifest, packing, residue
-from retrofs.tools.inventory import digest, stored_extents
+from retrofs.tools import convert, hostfiles, manifest, packing, placement, residue
+from retrofs.tools.inventory import digest
 from retrofs.tools.manifest import Fields
 from retrofs.tools.mkfs import scratch_beside
 from retrofs.tools.put import Item, Putter, naming
@@ -59,10 +59,12 @@ def restore(folder: str, path: str, replace: bool = False, diskdefs: str | None 
     target = packing.target_for(path, source=head["container"])
     changes = _Changes(folder, entries, os.path.realpath(path))
     with scratch_beside(path) as scratch:
-        for piece in manifest.residue(folder, head["size"]):
-            residue.lay(scratch, piece)
         scratch.commit([], head["size"])
-        changes.lay_files(scratch)
+        straight = placement.unshuffled(scratch, head["shuffle"])
+        for piece in manifest.residue(folder, straight.size):
+            residue.lay(straight, piece)
+        changes.lay_files(straight)
+        scratch.commit([], head["size"])
         device = _Rebuilt(scratch, head)
         if changes.pending:
             changes.take_in(_open(device, head, changes.unchanged, diskdefs))
@@ -88,8 +90,9 @@ def _open(
         except (InvalidError, UnknownFormatError):
             continue
         found = ((entry, volume.find(entry["path"])) for entry in unchanged)
-        if volume.variant == head["variant"] and all(
-            file and not file.is_dir and stored_extents(volume, device, file) == entry["extents"]
+        places = placement.Placement(volume, device)
+        if (volume.variant, places.shuffle) == (head["variant"], head["shuffle"]) and all(
+            file and not file.is_dir and places.extents(file) == entry["extents"]
             for entry, file in found
         ):
             if reason := volume.read_only:
@@ -203,7 +206,7 @@ class _Changes:
 
 
 def _lay(device: BlockDevice, entry: Fields, chunks: Iterable[bytes]) -> None:
-    """What lay past the end of a short image stays there."""
+    """What lies past the end of a short image is left out."""
     extents, position = Extents(entry["extents"]), 0
     for chunk in chunks:
         writes, done = [], 0
