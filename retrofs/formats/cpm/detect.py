@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from retrofs.errors import DamagedError, InvalidError
 from retrofs.formats.cpm.layout import (
+    CDOS_LABEL,
     DISKDEFS,
     ENTRY,
     FILLER,
@@ -44,7 +45,7 @@ class _Tally:
     def count(self, slot: bytes) -> None:
         if slot[0] < USERS and is_legible(slot):
             self._count_file(Part(self._layout, 0, slot))
-        elif slot[0] == STAMPS or (slot[0] >= USERS and is_legible(slot)):
+        elif slot[0] in (STAMPS, CDOS_LABEL) or (slot[0] >= USERS and is_legible(slot)):
             self.traces += slot[0] in (VACANT, LABEL, STAMPS)
             self.bad += STAMPS < slot[0] < 0x80
         elif slot[0] != VACANT:

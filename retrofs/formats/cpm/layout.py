@@ -11,6 +11,7 @@ LOGICAL_EXTENT = 16384
 USERS = 16
 # Status bytes other than user numbers.
 PASSWORD, LABEL, STAMPS, VACANT = 0x10, 0x20, 0x21, 0xE5
+CDOS_LABEL = 0x81
 FILLER = bytes([VACANT])
 # The high bits of a name's eleven bytes, the first as bit 0.
 FLAGS = {"read_only": 0x100, "system": 0x200, "archived": 0x400}
