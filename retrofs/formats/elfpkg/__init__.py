@@ -1,0 +1,1 @@
+"""Elf/OS installation packages, read-only."""
