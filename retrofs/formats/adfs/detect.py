@@ -142,7 +142,8 @@ def _eight_bit(device: BlockDevice, grade: Grade, fields: Fields, named: str | N
 
         view = interleaved_sides(device, layout.CYLINDERS, layout.TRACK_BYTES)
         if named or not is_linear(device, view, fields):
-            return Match(grade, "L", view, shape)
+            size = shape.size if shape.size <= _LARGEST_OLD_FLOPPY else _L_BYTES
+            return Match(grade, "L", view, shape._replace(size=size))
     return Match(grade, "L-linear" if two_sided else _variant_of(shape), device, shape)
 
 

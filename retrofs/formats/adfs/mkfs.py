@@ -77,7 +77,7 @@ def _old_map(cache: BlockCache, name: str, size: int) -> int:
         cache.write(layout.BOOT_OFFSET, boot.new_block(record))
         start = layout.BOOT_END
     old_map = OldMap(cache, size, marks_order=name == "L-linear")
-    old_map.fields.update(size=size // OLD_UNIT, disc_id=_disc_id())
+    old_map.fields["disc_id"] = _disc_id()
     old_map.give(start, size - start)
     old_map.write()
     return size

@@ -18,7 +18,7 @@ class OldMap:
         self._cache = cache
         self._stored = cache.read(0, layout.OLD_MAP_BYTES)
         self.fields = OLD_MAP.parse(self._stored)
-        self._marks_order = marks_order
+        self._size, self._marks_order = size, marks_order
         self.capacity = layout.OLD_EXTENTS - marks_order
         # Ascending, and no two touch. For a moment there may be more than the disc can list.
         self.free: list[Span] = []
@@ -35,6 +35,8 @@ class OldMap:
         for at in (0, _HALF):
             if not sums.is_summed(self._stored[at : at + _HALF]):
                 yield Fault(FaultKind.BAD_SUM, "the map's sum is wrong", None, at, _HALF)
+        if self.fields["size"] * OLD_UNIT != self._size:
+            yield Fault(FaultKind.BAD_SUM, "the map's disc size cannot be right", None, 0, _HALF)
         if not self._is_orderly:
             message = "the map's free extents are out of order, touch or leave the disc"
             yield Fault(FaultKind.BAD_SUM, message, None, 0, layout.OLD_MAP_BYTES)
@@ -76,7 +78,7 @@ class OldMap:
         fields, listed = self.fields, self.free
         if len(listed) > layout.OLD_EXTENTS:
             listed = sorted(sorted(listed, key=lambda span: -span[1])[: layout.OLD_EXTENTS])
-        fields["end"] = 3 * len(listed)
+        fields.update(end=3 * len(listed), size=self._size // OLD_UNIT)
         for column, name in enumerate(("starts", "lengths")):
             numbers = [(span[column] // OLD_UNIT).to_bytes(3, "little") for span in listed]
             fields[name] = b"".join(numbers) + fields[name][fields["end"] :]

@@ -56,7 +56,6 @@ class ADFSStorage(Volume[ADFSEntry]):
             self.space = FragmentedSpace(self.cache, shape, self._listing)
             self.block_bytes = shape.zoning.granule
             self.volume_bytes = layout.rounded(shape.size, shape.zoning.unit)
-        self.space.may_rearrange = not self.repairing
         if self._stamp_when_opened is None:
             self._stamp_when_opened = self.stamp
         root = self.space.root
@@ -229,8 +228,8 @@ class ADFSStorage(Volume[ADFSEntry]):
     def _resize(self, entry: ADFSEntry, size: int) -> None:
         self.space.may_flush = self._depth == 1
         self.space.resize(entry, size, entry.parent)
-        self.space.settle()
         self.space.may_flush = False
+        self.space.settle()
 
     def _store(self, entry: ADFSEntry) -> None:
         if entry.home is not None:

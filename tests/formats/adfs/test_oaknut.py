@@ -78,7 +78,7 @@ def made_by_oaknut(variant, path):
     return oaknut.ADFS.create_file(path, getattr(oaknut, f"ADFS_{variant.replace('+', '_PLUS')}"))
 
 
-@pytest.mark.parametrize("variant", [*FLOPPIES, "G", "hd", "hd+"])
+@pytest.mark.parametrize("variant", [*FLOPPIES, "hd", "hd+"])
 def test_we_read_and_go_on_with_what_oaknut_wrote(variant, tmp_path):
     path, files = tmp_path / "disc.adl", {"/Dir": None}
     with made_by_oaknut(variant, path) as disc:

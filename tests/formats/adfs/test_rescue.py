@@ -38,6 +38,7 @@ def altered(kind, path, **fields):
     ("variant", "offsets"),
     [
         ("S", [0xFF]),
+        ("L", [0xFE]),
         ("D", [0x1FF]),
         ("S", [0x200]),
         ("S", [0x6FB]),
