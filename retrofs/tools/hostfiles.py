@@ -21,11 +21,6 @@ DRAFT = ".retrofs-draft"
 _NAME_BYTES = 255
 _LONGEST_EXTENSION = 8
 _LETTER = re.compile(r"%[0-9A-Fa-f]{2}|([A-Za-z])")
-_LITTER = re.compile(
-    r"\._.*|\.DS_Store|Thumbs\.db|desktop\.ini|\.directory|__MACOSX|\.AppleDouble|\.git"
-    r"|\.(fseventsd|Spotlight-V100|Trashes)|\..+\.sw[a-p]|.+~|#.+#|\.#.+",
-    re.DOTALL,
-)
 
 
 def folded(name: str) -> str:
@@ -35,11 +30,6 @@ def folded(name: str) -> str:
 
 def is_ours(name: str) -> bool:
     return folded(name) in (MANIFEST, KEPT) or folded(name).startswith(DRAFT)
-
-
-def is_litter(name: str) -> bool:
-    """What file managers and editors leave in folders."""
-    return _LITTER.fullmatch(name) is not None
 
 
 def _escaped(text: str) -> str:

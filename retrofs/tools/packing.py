@@ -108,7 +108,7 @@ def _twomg_frame(device: BlockDevice) -> tuple[bytes, bytes]:
         raise InvalidError("a 2mg image of a hard disk holds whole blocks, up to 2 GiB")
     model = encode.encode("2mg", MemoryDevice(bytes(twomg.BLOCK)), None, device.extras)
     fields = twomg.HEADER.parse(model)
-    fields.update(blocks=device.size // twomg.BLOCK, data_bytes=device.size)
+    fields.blocks, fields.data_bytes = device.size // twomg.BLOCK, device.size
     for name in ("comment_offset", "creator_offset"):
         fields[name] += device.size - twomg.BLOCK if fields[name] else 0
     return twomg.HEADER.build(fields), model[fields.data_offset + twomg.BLOCK :]

@@ -16,6 +16,7 @@ from retrofs.errors import (
     RetrofsError,
 )
 from retrofs.fuse.presentation import Attributes
+from retrofs.fuse.scratch import is_finder_litter
 from retrofs.tools import conventions, hostfiles
 from retrofs.volume import Volume
 from retrofs.volume.tree import join_path
@@ -96,7 +97,7 @@ class Putter:
         hosts = [
             os.path.join(item.host, name)
             for name in sorted(os.listdir(item.host))
-            if not (hostfiles.is_litter(name) or hostfiles.is_ours(name))
+            if not (is_finder_litter(name) or hostfiles.is_ours(name))
         ]
         for host in self.without_sidecars(hosts):
             yield from self._tree(self.item(host, item.path), depth + 1)

@@ -1,6 +1,7 @@
 """Rebuilds an image from its backup, then takes in what the user has changed there."""
 
 import os
+import re
 import stat
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,6 +22,12 @@ from retrofs.volume.files import CHUNK_BYTES
 
 # Stands in for contents that are about to go. Zeros would end a text file early.
 _STAND_IN = b"\xe5"
+# What file managers and editors leave in folders.
+_LITTER = re.compile(
+    r"\._.*|\.DS_Store|Thumbs\.db|desktop\.ini|\.directory|__MACOSX|\.AppleDouble|\.git"
+    r"|\.(fseventsd|Spotlight-V100|Trashes)|\..+\.sw[a-p]|.+~|#.+#|\.#.+",
+    re.DOTALL,
+)
 
 
 class Restored(NamedTuple):
@@ -144,7 +151,7 @@ class _Changes:
             raise LimitError(f"folders are nested more than {limits.DIRECTORY_DEPTH} deep")
         for name in sorted(os.listdir(folder)):
             host, path = prefix + _key(name), os.path.join(folder, name)
-            is_spare = hostfiles.is_ours(name) or hostfiles.is_litter(name) or path in self._ignored
+            is_spare = hostfiles.is_ours(name) or _LITTER.fullmatch(name) or path in self._ignored
             if is_spare and host not in self._listed:
                 continue
             mode = os.lstat(path).st_mode

@@ -14,6 +14,7 @@ from retrofs.errors import (
     UnknownFormatError,
     cause,
 )
+from retrofs.fuse.scratch import is_finder_litter
 from retrofs.image import Medium, extension_of
 from retrofs.media import containers
 from retrofs.media.containers import CONTAINERS, ZipMember
@@ -94,7 +95,7 @@ def _shelved(source: str, folder: str, refused: Callable[[OSError], None]) -> It
         folders[:] = [name for name, path in inner.items() if path != backups]
         parts = [part for part in os.path.relpath(place, source).split(os.sep) if part != "."]
         for name in sorted(names):
-            if not (hostfiles.is_litter(name) or name.endswith(SUFFIX)):
+            if not (is_finder_litter(name) or name.endswith(SUFFIX)):
                 yield Task(os.path.join(place, name), (*parts, name))
 
 
