@@ -1,7 +1,6 @@
 """The registry of formats, and detection across them."""
 
 import importlib
-import os
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from retrofs import limits
@@ -76,7 +75,6 @@ FORMATS = {
         Format("cpm", "cpm", "CPM", "CP/M 1.4, 2.2 and 3", ".cpm"),
         Format("elfpkg", "elfpkg", "ElfPackage", "Elf/OS installation packages", ""),
     )
-    if os.path.exists(os.path.join(__path__[0], row.package, "operations.py"))
 }
 
 

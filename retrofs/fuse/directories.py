@@ -205,14 +205,15 @@ class Directories(Contents):
             self._drop_spool(copy)
             raise
         if rival is not None:
-            if volume.stat(path).mtime is None and not (source.is_dir or source.dated_by_hand):
-                # The name has new contents, and a backup has to notice.
-                source.mtime_ns, source.observed = rival.mtime_ns, rival.observed
-                self.changed(source)
             source.fresh = False
             self._evicted(rival, copy)
         self._attach_stored(source, parent, shown)
         self._heritage = heritage
+        undated = not (source.is_dir or source.dated_by_hand) and volume.stat(path).mtime is None
+        if rival is not None and undated:
+            # The name has new contents, and a backup has to notice.
+            source.mtime_ns, source.observed = rival.mtime_ns, rival.observed
+            self.changed(source)
 
     def _succeed(self, source: Node, rival: Node) -> None:
         """A file made by this mount takes over the type of the one that it replaces."""
@@ -220,6 +221,8 @@ class Directories(Contents):
         if source.fresh and not source.is_dir:
             carried = self.inherited(volume.attributes(rival.path))
             volume.set_attributes(source.path, carried | source.attributes)
+            if not source.dated_by_hand:
+                volume.outdate(source.path, volume.stat(rival.path).mtime)
         if rival.home:
             volume.set_attributes(rival.path, self.attributes_for(volume.stat(rival.path), 0o644))
 

@@ -78,9 +78,10 @@ class Operations(Directories):
 
     def removexattr(self, path: str, name: str) -> None:
         """A native field cannot be absent. Succeeding lets rsync -X from a plain folder finish."""
-        node = self.node(path)
-        self.getxattr(path, name)
-        node.attributes.pop(name.removeprefix(NAMESPACE), None)
+        node, attribute = self.node(path), name.removeprefix(NAMESPACE)
+        if not self.takes_attribute(attribute):
+            raise NoAttributeError
+        node.attributes.pop(attribute, None)
 
     def held_names(self) -> list[str]:
         """Files that exist under their present names only while the volume is mounted."""

@@ -47,10 +47,10 @@ def is_scratch(name: str, storable: Callable[[str], bool], private: bool = False
         return True
     if found := _RANDOM.fullmatch(name):
         tail = found[1] or found[2]
-        wordlike = tail.islower() or tail.isupper() or tail.istitle() or tail.isdigit()
-        plain_word = wordlike and (tail.isalpha() or tail.isdigit())
+        one_case = tail.islower() or tail.isupper() or tail.isdigit()
+        plain_word = one_case and (tail.isalpha() or tail.isdigit())
         if storable(name):
-            return not wordlike or (private and not plain_word)
+            return not plain_word if private else not (one_case or tail.istitle())
         return private or not plain_word
     found = _BACKUP.fullmatch(name)
     return found is not None and not storable(name) and storable(found[1])

@@ -229,18 +229,33 @@ class Files(Tree[E]):
     def _stamp(self, entry: E) -> None:
         """Date a change so that it differs from the date that a backup may have seen."""
         before, now = entry.mtime, time.time()
-        recent = before is not None and before < now + _LEAD_SECONDS
-        if entry.stamped and recent and before is not None and before + 1 > now:
+        if entry.stamped and before is not None and now - 1 < before < now + _LEAD_SECONDS:
             return
         self._set_mtime(entry, now)
-        if recent and before is not None and entry.mtime is not None and entry.mtime <= before:
+        if not entry.stamped:
+            self._date_after(entry, before)
+        elif before is not None and (entry.mtime or before) < before < now:
+            # ELFS cannot count the second half of an hour.
             self._set_mtime(entry, before)
-            step = 1
-            while not entry.stamped and entry.mtime <= before and step <= _LEAD_SECONDS:
-                self._set_mtime(entry, before + step)
-                step *= 2
         entry.stamped = True
         self.changed_undated |= entry.mtime is None
+
+    def _date_after(self, entry: E, seen: float | None) -> None:
+        """Backups compare whole seconds, and some formats count in larger steps."""
+        step = 1
+        if seen is not None and seen < time.time() + _LEAD_SECONDS:
+            while (
+                entry.mtime is not None and int(entry.mtime) <= int(seen) and step < _LEAD_SECONDS
+            ):
+                self._set_mtime(entry, int(seen) + step)
+                step *= 2
+
+    def outdate(self, path: str, seen: float | None) -> None:
+        """Date a new file after the one that it is about to replace."""
+        entry = self.stat(path)
+        with self.transaction():
+            self._date_after(entry, seen)
+            self._store(entry)
 
     def observe(self, path: str) -> None:
         """Say that somebody reads the file as it is now, so its next change needs a new date."""

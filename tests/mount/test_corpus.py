@@ -66,13 +66,13 @@ def test_a_mount_shows_the_manifest_and_changes_nothing(name, tmp_path):
 def test_edits_are_there_after_a_remount_and_a_full_disk_gives_its_space_back(name, tmp_path):
     image = corpus.unpack(name, tmp_path)
     script = (
-        "echo 1 > ONE; echo 22 >> ONE; seq 2000 > TWO; truncate -s 8 TWO; mv TWO NEW; : > X; rm X"
+        "echo 1 > N1; echo 22 >> N1; seq 2000 > TWO; truncate -s 8 TWO; mv TWO NEW; : > X; rm X"
     )
     with mounted(image, stack=stack_for(name)) as mount:
         files = tree(mount.path)
         shell(script, mount.path)
     with mounted(image, stack=stack_for(name)) as mount:
-        assert tree(mount.path) == files | {"/ONE": b"1\n22\n", "/NEW": b"1\n2\n3\n4\n"}
+        assert tree(mount.path) == files | {"/N1": b"1\n22\n", "/NEW": b"1\n2\n3\n4\n"}
         free = os.statvfs(mount.path).f_bfree
         piece = bytes(max(60000, free * os.statvfs(mount.path).f_frsize // 4))
         with pytest.raises(OSError, match="No space"):
