@@ -25,7 +25,7 @@ demo: fuse $(VENV)/.installed
 	@PATH="$(abspath $(BIN)):$$PATH" docs/demo.sh
 
 test: peers $(VENV)/.tools
-	$(BIN)/pytest --numprocesses auto --dist loadgroup $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(PYTEST_FLAGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check . mount_helpers/mount.retrofs

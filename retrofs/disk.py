@@ -1,11 +1,11 @@
 """The Python API: an open disk."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from retrofs.errors import InvalidError
 from retrofs.image import HostPath, open_image
-from retrofs.path import DiskPath
-from retrofs.volume import Options, Volume
+from retrofs.path import DiskPath, Source
+from retrofs.volume import Options
 
 
 class Disk:
@@ -27,36 +27,33 @@ class Disk:
         options = Options(format, variant, partition, None if diskdefs is None else str(diskdefs))
         self._image = open_image(path, mode == "r+", options, overlay)
         self._closed = False
-        self.root = DiskPath(self._open_volume, ())
+        self._source = Source(self._image.volume)
+        self.root = DiskPath(self._source, ())
         self.format: str = self._image.volume.format
         self.variant: str = self._image.volume.variant
         self.container: str = self._image.medium.device.container
 
-    def _open_volume(self) -> Volume[Any]:
-        if self._closed:
-            raise ValueError("the disk is closed")
-        return self._image.volume
-
     @property
     def label(self) -> str | None:
-        return self._open_volume().label
+        return self._source().label
 
     @property
     def total_bytes(self) -> int:
-        return self._open_volume().total_bytes
+        return self._source().total_bytes
 
     @property
     def free_bytes(self) -> int:
-        return self._open_volume().free_bytes
+        return self._source().free_bytes
 
     def sync(self) -> None:
         """Make every change survive a power cut. Closing does so too."""
-        self._open_volume().sync()
+        self._source().sync()
 
     def close(self) -> None:
         if not self._closed:
             self._closed = True
-            self._image.close()
+            with self._image:
+                self._source.close()
 
     def __enter__(self) -> "Disk":
         return self

@@ -6,21 +6,47 @@ import io
 import os
 import stat
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 from typing import IO, TYPE_CHECKING, Any
 
-from retrofs.errors import CrossDeviceError, InvalidError, NotDirectoryError
+from retrofs.errors import BusyError, CrossDeviceError, InvalidError, NotDirectoryError
 from retrofs.volume import Entry, Volume
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
 
-_Source = Callable[[], Volume[Any]]
+
+class Source:
+    """A disk's volume while it is open, and the files that are open on it."""
+
+    def __init__(self, volume: Volume[Any]) -> None:
+        self._volume: Volume[Any] | None = volume
+        self.files: weakref.WeakKeyDictionary[IO[Any], str] = weakref.WeakKeyDictionary()
+
+    def __call__(self) -> Volume[Any]:
+        if self._volume is None:
+            raise ValueError("the disk is closed")
+        return self._volume
+
+    def require_closed(self, path: str) -> None:
+        """An open file goes by its path, so it must keep that."""
+        entry = self().find(path)
+        for file, opened in self.files.items():
+            if entry and not file.closed and f"{opened}/".startswith(f"{entry.path}/"):
+                raise BusyError(f"{opened}: is open")
+
+    def close(self) -> None:
+        try:
+            for file in list(self.files):
+                file.close()
+        finally:
+            self._volume = None
 
 
 class _File(io.RawIOBase):
-    def __init__(self, source: _Source, path: str, mode: str) -> None:
+    def __init__(self, source: Source, path: str, mode: str) -> None:
         super().__init__()
         self._source, self.name, self.mode = source, path, mode
         self._position = source().stat(path).size if "a" in mode else 0
@@ -75,7 +101,7 @@ class _File(io.RawIOBase):
 class DiskPath:
     """Behaves like a `pathlib.Path`. Names are spelled as in a mount."""
 
-    def __init__(self, source: _Source, parts: tuple[str, ...]) -> None:
+    def __init__(self, source: Source, parts: tuple[str, ...]) -> None:
         self._source = source
         self._pure = PurePosixPath("/", *parts)
 
@@ -208,6 +234,7 @@ class DiskPath:
         opened: IO[Any] = (
             file if "b" in mode else io.TextIOWrapper(file, encoding or "utf-8", errors, newline)
         )
+        self._source.files[opened] = volume.stat(path).path
         return opened
 
     def read_bytes(self) -> bytes:
@@ -251,6 +278,7 @@ class DiskPath:
 
     def unlink(self, missing_ok: bool = False) -> None:
         if self.exists() or not missing_ok:
+            self._source.require_closed(str(self))
             self._commit(self._source().unlink)
 
     def rename(self, target: "str | DiskPath") -> "DiskPath":
@@ -258,6 +286,8 @@ class DiskPath:
         if isinstance(target, DiskPath) and target._source != self._source:
             raise CrossDeviceError("cannot rename from one disk to another")
         renamed = DiskPath(self._source, (str(target),))
+        for path in (self, renamed):
+            self._source.require_closed(str(path))
         self._commit(self._source().rename, str(renamed))
         return renamed
 

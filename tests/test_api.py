@@ -98,3 +98,13 @@ def test_the_default_is_read_only(tmp_path):
     (tmp_path / "junk").write_bytes(b"junk")
     with pytest.raises(retrofs.UnknownFormatError):
         retrofs.open(tmp_path / "junk")
+
+
+def test_an_open_file_keeps_its_name_and_is_closed_with_the_disk(tmp_path):
+    image = new_image(tmp_path, "fat")
+    with retrofs.open(image, "r+") as disk:
+        file = (disk.root / "LOG").open("wb")
+        file.write(b"buffered")
+        with pytest.raises(retrofs.RetrofsError, match="is open"):
+            (disk.root / "log").rename("OLD")
+    assert volumes.mount(image.read_bytes()).read("LOG") == b"buffered"

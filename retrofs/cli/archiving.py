@@ -21,7 +21,7 @@ def backup_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def backup(arguments: argparse.Namespace) -> int:
-    from retrofs.tools.shelf import Job, back_up
+    from retrofs.tools.backup.shelf import Job, back_up
 
     if arguments.jobs is not None and arguments.jobs < 1:
         arguments.parser.error("--jobs must be at least 1")
@@ -69,7 +69,7 @@ def restore_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def restore(arguments: argparse.Namespace) -> None:
-    from retrofs.tools.restore import restore as rebuild
+    from retrofs.tools.backup.restore import restore as rebuild
 
     result = rebuild(arguments.folder, arguments.image, arguments.force, arguments.diskdefs)
     for change, path in result.changes:

@@ -66,10 +66,10 @@ def formats(arguments: argparse.Namespace) -> None:
 
     say("Formats and their variants:")
     for row in FORMATS.values():
-        say(f"  {row.name:<16}{row.description}")
+        say(f"  {row.name:<21}{row.description}")
         options = Options(diskdefs=arguments.diskdefs or os.devnull)
         for variant, description in row.variants(options).items():
-            say(f"    {variant:<14}{description}")
+            say(f"    {variant:<18} {description}")
     say("")
     say("Containers:")
     for kind in CONTAINERS:
@@ -82,6 +82,7 @@ def formats(arguments: argparse.Namespace) -> None:
         ("size of an image unpacked from gzip or zip", f"{limits.UNPACKED_BYTES >> 30} GiB"),
         ("size of a nib, WOZ, IMD or TD0 image", f"{limits.TRACK_IMAGE_BYTES >> 20} MiB"),
         ("size of a file converted as text", f"{limits.TEXT_BYTES >> 20} MiB"),
+        ("data on a disk that verify reads", f"{limits.VERIFIED_BYTES >> 20} MiB"),
         ("depth of directories", limits.DIRECTORY_DEPTH),
         ("entries in a directory", limits.DIRECTORY_ENTRIES),
         ("entries in a volume", limits.VOLUME_ENTRIES),

@@ -83,7 +83,8 @@ def _report(arguments: argparse.Namespace, result: checker.Repair) -> int:
 def _verdict(arguments: argparse.Namespace, volume: Volume[Any], faults: int) -> str:
     if not faults:
         files = sum(not entry.is_dir for entry in volume.walk())
-        return f"clean, {files} files, {volume.free_bytes} of {volume.total_bytes} bytes free"
+        space = f"{volume.free_bytes} of {volume.total_bytes} bytes free"
+        return f"clean, {files} file{'s' * (files != 1)}, {space}"
     advice = " left" if arguments.repair else "; --repair mends what it safely can"
     return f"{faults} fault{'s' * (faults != 1)}{advice}"
 

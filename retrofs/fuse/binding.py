@@ -3,7 +3,6 @@
 import codecs
 import errno
 import importlib
-import inspect
 import logging
 import os
 import sys
@@ -66,6 +65,8 @@ class Guarded:
     use_ns = True
     # Without it libfuse2 drops touch -m.
     flag_utime_omit_ok = 1
+    # Without it libfuse2 fails every call on an open file whose directory has been removed.
+    flag_nullpath_ok = 1
 
     def __init__(self, target: Any, lock: threading.Lock, on_ready: Callable[[], None]) -> None:
         self.started = False
@@ -107,8 +108,6 @@ def _guard(name: str, call: Callable[..., Any], lock: threading.Lock) -> Callabl
             log.exception("internal error in %s", name)
             raise RetrofsError(str(error)) from error
 
-    # mfusepy inspects `create` on every call.
-    guarded.__signature__ = inspect.signature(guarded)  # type: ignore[attr-defined]
     return guarded
 
 
@@ -159,6 +158,15 @@ def serve(
         def rename_fuse_3(self, old: bytes, new: bytes, flags: int) -> Any:
             # mfusepy drops the flags, so an exchange would destroy one of the two files.
             return -errno.EINVAL if flags & ~_RENAME_NOREPLACE else self.rename_fuse_2(old, new)
+
+        def truncate_fuse_3(self, path: bytes | None, length: int, info: Any) -> Any:
+            # mfusepy drops the handle, and the path may by now lead to another file.
+            return self.ftruncate(path, length, info)
+
+        def create(self, path: bytes, mode: int, info: Any) -> None:
+            # fusepy drops the flags, and mfusepy inspects our signature on every call.
+            name = path.decode(errors="surrogateescape")
+            info.contents.fh = self.operations.create(name, mode, info.contents.flags)
 
     if module.__name__ == BINDINGS["fusepy"]:
         guarded: Guarded = _GuardedForFusepy(target, lock, on_ready)

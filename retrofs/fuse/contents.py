@@ -2,18 +2,27 @@
 
 import contextlib
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 from retrofs import limits
 from retrofs.errors import DiskFullError, IsDirectoryError, StaleError
 from retrofs.fuse.holding import Holding
-from retrofs.fuse.lookup import Settings
+from retrofs.fuse.lookup import Settings, Status
 from retrofs.fuse.nodes import Node
 from retrofs.fuse.scratch import VIM_PROBE, Spool
 from retrofs.volume import Volume
 
 # A swap file or a text form can be larger than the disk, but not without end.
 _LEAST_SPOOL_BYTES = 16 << 20
+
+
+class Handle(NamedTuple):
+    node: Node
+    # As it was spelled when it was opened.
+    path: str
+    writing: bool
+    # Only a write-only one, since the pages of a mapping come back through any other.
+    appending: bool
 
 
 class Contents(Holding):
@@ -25,20 +34,22 @@ class Contents(Holding):
         undated_ns: int = 0,
     ) -> None:
         super().__init__(volume, settings, place, undated_ns)
-        self._handles: dict[int, tuple[Node, bool]] = {}
+        self._handles: dict[int, Handle] = {}
         self._last_handle = 0
 
-    def _new_handle(self, node: Node, writing: bool) -> int:
+    def _new_handle(self, node: Node, path: str, flags: int) -> int:
+        writing = flags & os.O_ACCMODE != os.O_RDONLY
+        appending = flags & (os.O_ACCMODE | os.O_APPEND) == os.O_WRONLY | os.O_APPEND
         node.handles += 1
         node.writers += writing
         self._last_handle += 1
-        self._handles[self._last_handle] = node, writing
+        self._handles[self._last_handle] = Handle(node, path, writing, appending)
         return self._last_handle
 
     def _opened(self, fh: int) -> Node:
-        node = self._handles[fh][0]
+        node = self._handles[fh].node
         if node.stale:
-            raise StaleError("another program changed the image while this file was open")
+            raise StaleError("the image changed, or could not be written, while this file was open")
         return node
 
     def open(self, path: str, flags: int) -> int:
@@ -54,7 +65,7 @@ class Contents(Holding):
             node.observed = True
             if node.stored:
                 self.volume.observe(node.path)
-        fh = self._new_handle(node, writing)
+        fh = self._new_handle(node, path, flags)
         if writing and flags & os.O_TRUNC:
             try:
                 self._resize(node, 0)
@@ -65,10 +76,17 @@ class Contents(Holding):
 
     def _open_stored(self, node: Node, writing: bool) -> None:
         volume = self.volume
-        entry = volume.writable_file(node.path) if writing else volume.whole_file(node.path)
+        entry = volume.whole_file(node.path)
+        # tar makes an empty file, gives it its attributes, lock and all, and only then fills it.
+        awaited = node.fresh and node.attributes and not (entry.size or node.mode_given)
+        if writing and not awaited:
+            volume.writable_file(node.path)
         if self.settings.text and node.spool is None and entry.size <= limits.TEXT_BYTES:
             node.spool = self.spools.new(None, self._host_chunks(node.path))
             node.draft, node.unsaved = True, False
+
+    def getattr(self, path: str, fh: int | None = None) -> Status:
+        return self._status(self._opened(fh) if fh else self.node(path))
 
     def read(self, path: str | None, size: int, offset: int, fh: int) -> bytes:
         node = self._opened(fh)
@@ -77,13 +95,20 @@ class Contents(Holding):
         return self.volume.read(node.path, offset, size)
 
     def write(self, path: str | None, data: bytes, offset: int, fh: int) -> int:
-        node = self._opened(fh)
+        node, handle = self._opened(fh), self._handles[fh]
+        if handle.appending and node.handles > 1 and self._has_other_spelling(handle):
+            # The kernel keeps a size for each spelling, and this one's may be behind.
+            offset = self._status(node)["st_size"]
         if node.spool:
             self._spool_with_room(node, offset + len(data)).write(offset, data)
         else:
             self.volume.write(node.path, offset, data)
         self._written(node, emptied=False)
         return len(data)
+
+    def _has_other_spelling(self, handle: Handle) -> bool:
+        others = self._handles.values()
+        return any(other.node is handle.node and other.path != handle.path for other in others)
 
     def _resize(self, node: Node, size: int) -> None:
         if node.spool:
@@ -104,7 +129,7 @@ class Contents(Holding):
             self.changed(node)
 
     def truncate(self, path: str, length: int, fh: int | None = None) -> None:
-        node = self.node(path)
+        node = self._opened(fh) if fh else self.node(path)
         if node.writers:
             self._resize(node, length)
             return
@@ -120,12 +145,25 @@ class Contents(Holding):
             if node.name != VIM_PROBE or node.stored or not node.emptied:
                 self._save_draft(node)
         elif node.stored:
-            self.volume.flush()
+            try:
+                self.volume.flush()
+            except OSError:
+                self._abandon_writes()
+                raise
         node.emptied = node.emptied and not node.stored
+
+    def _abandon_writes(self) -> None:
+        """Kept, they would fail every later commit too, even the deletion that makes room."""
+        self.volume.abandon()
+        for node, *_ in self._handles.values():
+            if node.writers and node.stored and not node.draft:
+                node.stale = True
+                self._detach(node)
+                self._leave_home(node)
 
     def flush(self, path: str | None, fh: int) -> None:
         # Committing an emptied file now would give up the old contents before there are new ones.
-        if self._handles[fh][1] and not self._opened(fh).emptied:
+        if self._handles[fh].writing and not self._opened(fh).emptied:
             self._commit(self._opened(fh))
 
     def fsync(self, path: str | None, datasync: int, fh: int) -> None:
@@ -141,7 +179,7 @@ class Contents(Holding):
 
     def release(self, path: str | None, fh: int) -> None:
         """Writes through mmap can come after the last flush, so this commits too."""
-        node, writing = self._handles.pop(fh)
+        node, _, writing, _ = self._handles.pop(fh)
         node.handles -= 1
         node.writers -= writing
         try:
@@ -155,7 +193,7 @@ class Contents(Holding):
                 self._closed(node)
 
     def _closed(self, node: Node) -> None:
-        if node.draft and node.unsaved and node.spool and not node.emptied:
+        if node.draft and node.unsaved and node.spool and node.parent and not node.emptied:
             failed = node.spool
             if failed.path is None:
                 with contextlib.suppress(OSError):

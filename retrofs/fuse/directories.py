@@ -19,7 +19,6 @@ from retrofs.fuse.scratch import (
     VIM_PROBE,
     is_finder_litter,
     is_scratch,
-    may_be_random,
 )
 from retrofs.volume.tree import join_path, split_path
 
@@ -27,6 +26,9 @@ from retrofs.volume.tree import join_path, split_path
 class Directories(Contents):
     # The path and attributes of the file that was last renamed to a backup name.
     _heritage: tuple[str, Attributes] | None = None
+
+    # The file that libfuse hid last, with its directory and its folded name.
+    _last_hidden: tuple[Node, Node | None, str] | None = None
 
     def _place(self, path: str) -> tuple[Node, str]:
         directory, name = split_path(path)
@@ -41,11 +43,21 @@ class Directories(Contents):
             raise ExistsError
         return parent, name, self._stored_child(parent, name) if parent.displaced else None
 
+    def _is_scratch(self, parent: Node, name: str, by_mkstemp: bool = False) -> bool:
+        def exists(other: str) -> bool:
+            return self._child(parent, other) is not None
+
+        return is_scratch(name, self._storable, exists, by_mkstemp)
+
     def create(self, path: str, mode: int, flags: int | None = None) -> int:
         parent, name, rival = self._vacancy(path)
-        if is_scratch(name, self._storable, private=not mode & 0o077):
+        exclusive = os.O_RDWR | os.O_EXCL
+        by_mkstemp = (flags or 0) & exclusive == exclusive and not mode & 0o077
+        # Whoever creates a file may fill it.
+        flags = flags if flags and flags & os.O_WRONLY else os.O_RDWR
+        if self._is_scratch(parent, name, by_mkstemp):
             node = self._hold(parent, name, mode, None if is_finder_litter(name) else name)
-            return self._new_handle(node, writing=True)
+            return self._new_handle(node, path, flags)
         if rival is not None and rival.parent is None:
             # Deleted while open: the new file has nothing to do with it.
             self._remove_stored(rival, force=True)
@@ -58,7 +70,7 @@ class Directories(Contents):
             node.attributes = self._inheritance(parent, name)
         else:
             node = self._create_stored(parent, name, mode)
-        return self._new_handle(node, writing=True)
+        return self._new_handle(node, path, flags)
 
     def _hold(self, parent: Node, name: str, mode: int, spool_name: str | None) -> Node:
         node = self._new_node(parent, name, is_dir=False)
@@ -82,6 +94,7 @@ class Directories(Contents):
                 self.set_mode(path, mode)
         node = self._node_of(parent, entry)
         node.fresh, node.observed = True, False
+        node.attributes = self.volume.names.split_suffix(name)[1]
         self.changed(node)
         self.changed(parent)
         return node
@@ -140,6 +153,7 @@ class Directories(Contents):
         source = self.find(old) or self._hidden_by_own_rename(old, parent, name)
         if name.startswith(HIDDEN_PREFIX) and not source.is_dir:
             self._require_movable(source)
+            self._last_hidden = source, source.parent, self._key(source.name)
             self._displace(source)
             self._hidden[name] = source
             return
@@ -160,33 +174,49 @@ class Directories(Contents):
     def _hidden_by_own_rename(self, old: str, parent: Node, name: str) -> Node:
         """Renaming K to k while k is open first hides k, which is the only copy."""
         directory, old_name = split_path(old)
-        node = self._stored_child(parent, name)
-        if node is None or node is not self._stored_child(self.node(directory), old_name):
+        place = self.node(directory), self._key(old_name)
+        hidden = self._last_hidden
+        if hidden is None or not hidden[1:] == place == (parent, self._key(name)):
             raise NotFoundError
-        return node
+        return hidden[0]
 
     def _require_movable(self, node: Node) -> None:
-        # sed and rsync lock their new version before they give it its name.
-        if node.stored and not node.home and not (node.fresh and may_be_random(node.name)):
+        if node.stored and not node.home:
             self.volume.require_removable(self.volume.stat(node.path))
 
     def _rename(self, source: Node, parent: Node, name: str, target: Node | None) -> None:
         self._require_movable(source)
         name_is_stored = target is not None and target.stored and not target.home
         extra = None if name_is_stored or target is source else target
-        if not (name_is_stored or source.is_dir) and is_scratch(name, self._storable):
+        if not (name_is_stored or source.is_dir) and self._is_scratch(parent, name):
             if extra is not None:
                 self._discard(extra)
             self._displace(source)
             source.draft = source.draft and source.stored
             self._attach_extra(source, parent, name)
             return
-        if source.stored:
+        if self._replaces_as_text(source, parent, name):
+            self._save_over(source, parent, name)
+        elif source.stored:
             self._rename_stored(source, parent, name)
         else:
             self._save_held(source, parent, name)
         if extra is not None:
             self._discard(extra)
+
+    def _replaces_as_text(self, source: Node, parent: Node, name: str) -> bool:
+        if not (self.settings.text and source.stored and source.fresh) or source.is_dir:
+            return False
+        return self._stored_child(parent, name) not in (None, source)
+
+    def _save_over(self, source: Node, parent: Node, name: str) -> None:
+        """The new version was stored as plain text, but the file that it replaces may be BASIC."""
+        source.spool = source.spool or self.spools.new(None, self._host_chunks(source.path))
+        try:
+            self._save_held(source, parent, name)
+        finally:
+            if not source.handles:
+                self._drop_spool(source)
 
     def _rename_stored(self, source: Node, parent: Node, name: str) -> None:
         volume, path = self.volume, join_path(parent.path, name)

@@ -128,6 +128,8 @@ class Holding(Lookup):
         copy = self._copy_out(rival)
         try:
             with volume.transaction(commit=True):
+                if node.stored:
+                    volume.unlink(node.path, force=True)
                 self._write_spool(node.spool, path, node.attributes)
                 if node.mode_given or rival is None:
                     self.set_mode(path, node.mode)

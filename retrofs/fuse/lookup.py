@@ -165,8 +165,7 @@ class Lookup(Presentation):
             node.text_size = entry.size if text is None else len(text)
         return node.text_size
 
-    def getattr(self, path: str, fh: int | None = None) -> Status:
-        node = self.node(path)
+    def _status(self, node: Node) -> Status:
         if not node.stored:
             size = node.spool.size if node.spool else 0
             mode, mtime = stat.S_IFREG | node.mode, self._shown_time(node, None)

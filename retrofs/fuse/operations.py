@@ -92,7 +92,7 @@ class Operations(Directories):
         self.volume, self.undated_ns = volume, undated_ns
         self._by_path.clear()
         self._hidden = {name: node for name, node in self._hidden.items() if not node.stored}
-        for node, _ in self._handles.values():
+        for node, *_ in self._handles.values():
             node.stale = node.stale or node.stored
         for node in [self.root, *self.root.descendants()]:
             if node.is_dir:

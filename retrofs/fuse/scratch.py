@@ -27,6 +27,7 @@ _ALWAYS = re.compile(
 )
 # sed, rsync, and Python's tempfile.
 _RANDOM = re.compile(r"(?:sed|\..+\.)([A-Za-z0-9]{6})|tmp([a-z0-9_]{8})", re.DOTALL)
+_PATCH = re.compile(r"(.+)\.[oirp]([A-Za-z0-9]{6})", re.DOTALL)
 _BACKUP = re.compile(r"(.+?)(?:~|\.~[0-9]+~)", re.DOTALL)
 
 
@@ -34,24 +35,25 @@ def is_finder_litter(name: str) -> bool:
     return _FINDER.fullmatch(name) is not None
 
 
-def may_be_random(name: str) -> bool:
-    return _RANDOM.fullmatch(name) is not None
+def _is_word(tail: str) -> bool:
+    return (tail.isalpha() and (tail.islower() or tail.isupper())) or tail.isdigit()
 
 
-def is_scratch(name: str, storable: Callable[[str], bool], private: bool = False) -> bool:
-    """A name that could be a real file's is scratch only where the format cannot store it.
-
-    `private` is for a file created as mkstemp does, readable by its owner alone.
-    """
+def is_scratch(
+    name: str,
+    storable: Callable[[str], bool],
+    exists: Callable[[str], bool],
+    by_mkstemp: bool = False,
+) -> bool:
+    """A name that could be a real file's is scratch only with further evidence."""
     if is_finder_litter(name) or _ALWAYS.fullmatch(name):
         return True
     if found := _RANDOM.fullmatch(name):
         tail = found[1] or found[2]
-        one_case = tail.islower() or tail.isupper() or tail.isdigit()
-        plain_word = one_case and (tail.isalpha() or tail.isdigit())
-        if storable(name):
-            return not plain_word if private else not (one_case or tail.istitle())
-        return private or not plain_word
+        mixed = not (tail.islower() or tail.isupper() or tail.istitle() or tail.isdigit())
+        return by_mkstemp or mixed or not (_is_word(tail) or storable(name))
+    if found := _PATCH.fullmatch(name):
+        return not storable(name) and (exists(found[1]) or not _is_word(found[2]))
     found = _BACKUP.fullmatch(name)
     return found is not None and not storable(name) and storable(found[1])
 

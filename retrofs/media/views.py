@@ -1,10 +1,12 @@
 """Devices that show part of another one, or its sectors in another order."""
 
-from collections.abc import Callable, Iterator, Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 
-from retrofs.errors import DiskFullError
+from retrofs.errors import DamagedError, DiskFullError
 from retrofs.media.device import BlockDevice, Layer, Span, Write
 
+_SPREAD = 8
 APPLE_SECTOR = 256
 # Where an image of each order keeps DOS 3.3's logical sectors 0 to 15 within a track.
 APPLE_ORDERS = {
@@ -49,32 +51,41 @@ class Window(Layer):
 
 
 class Reordered(Layer):
-    """The first `count` units of a device, unit n being stored in slot `slot_of(n)`."""
+    """The first units of a device, unit n being stored in slot `slots[n]`."""
 
-    def __init__(
-        self, below: BlockDevice, unit: int, count: int, slot_of: Callable[[int], int]
-    ) -> None:
+    def __init__(self, below: BlockDevice, unit: int, slots: Sequence[int]) -> None:
         super().__init__(below)
-        self._unit = unit
-        self._slots = [slot_of(number) for number in range(count)]
+        self.unit, self.slots = unit, slots
 
     @property
     def size(self) -> int:
-        return max(self.below.size, len(self._slots) * self._unit)
+        return max(self.below.size, len(self.slots) * self.unit)
 
     def stored_spans(self, offset: int, length: int) -> Iterator[Span]:
         """Where a range of this device lies on the one below."""
         end = offset + length
         while offset < end:
-            number, within = divmod(offset, self._unit)
-            if number >= len(self._slots):
+            number, within = divmod(offset, self.unit)
+            if number >= len(self.slots):
                 yield offset, end - offset
                 return
-            piece = min(self._unit - within, end - offset)
-            yield self._slots[number] * self._unit + within, piece
+            piece = min(self.unit - within, end - offset)
+            yield self.slots[number] * self.unit + within, piece
             offset += piece
 
     def read(self, offset: int, length: int) -> bytes:
+        unit, (first, within) = self.unit, divmod(offset, self.unit)
+        slots = self.slots[first : -(-(offset + length) // unit)]
+        if len(slots) > 2 and within + length <= len(slots) * unit:
+            low, span = min(slots), max(slots) - min(slots) + 1
+            # One read of the whole stretch, unless a sector that is not wanted spoils it.
+            with contextlib.suppress(DamagedError):
+                if span <= _SPREAD * len(slots):
+                    stored = self.below.read(low * unit, span * unit)
+                    units = [
+                        stored[(slot - low) * unit : (slot - low + 1) * unit] for slot in slots
+                    ]
+                    return b"".join(units)[within : within + length]
         return b"".join([self.below.read(*span) for span in self.stored_spans(offset, length)])
 
     def commit(self, writes: Sequence[Write], size: int | None = None) -> None:
@@ -87,14 +98,14 @@ class Reordered(Layer):
         self.below.commit(sorted(moved), size)
 
     def unreadable(self) -> list[Span]:
-        numbers = {slot: number for number, slot in enumerate(self._slots)}
+        numbers = {slot: number for number, slot in enumerate(self.slots)}
         spans = []
         for offset, length in self.below.unreadable():
             end = offset + length
             while offset < end:
-                slot, within = divmod(offset, self._unit)
-                piece = min(self._unit - within, end - offset)
-                spans.append((numbers.get(slot, slot) * self._unit + within, piece))
+                slot, within = divmod(offset, self.unit)
+                piece = min(self.unit - within, end - offset)
+                spans.append((numbers.get(slot, slot) * self.unit + within, piece))
                 offset += piece
         return sorted(spans)
 
@@ -105,11 +116,11 @@ def apple_order(below: BlockDevice, order: str) -> BlockDevice:
         return below
     slots = APPLE_ORDERS[order]
     tracks = -(-below.size // (16 * APPLE_SECTOR))
-    return Reordered(below, APPLE_SECTOR, tracks * 16, lambda n: n - n % 16 + slots[n % 16])
+    starts = range(0, 16 * tracks, 16)
+    return Reordered(below, APPLE_SECTOR, [start + slot for start in starts for slot in slots])
 
 
 def interleaved_sides(below: BlockDevice, cylinders: int, track_bytes: int) -> Reordered:
     """An image stored cylinder by cylinder, shown as all of side 0 and then all of side 1."""
-    return Reordered(
-        below, track_bytes, 2 * cylinders, lambda n: n % cylinders * 2 + n // cylinders
-    )
+    tracks = range(2 * cylinders)
+    return Reordered(below, track_bytes, [*tracks[::2], *tracks[1::2]])

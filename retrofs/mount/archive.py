@@ -23,7 +23,7 @@ class ArchiveOperations:
         self._file, self._settings = file, settings
         self.members: dict[str, ZipMember] = {}
         self._folders: dict[str, dict[str, None]] = {"/": {}}
-        self._handles: dict[int, BlockDevice] = {}
+        self._handles: dict[int, tuple[str, BlockDevice]] = {}
         for member in zip_members(file):
             path = "/" + "/".join(member.parts)
             self.members[path] = member
@@ -32,6 +32,7 @@ class ArchiveOperations:
                 self._folders.setdefault(folder, {})[name] = None
 
     def getattr(self, path: str, fh: int | None = None) -> Status:
+        path = self._handles[fh][0] if fh else path
         inode = inode_of(self._file.path + path)
         if path in self._folders:
             return status(self._settings, inode, stat.S_IFDIR | 0o777, 0, 0, self._file.mtime_ns)
@@ -50,15 +51,15 @@ class ArchiveOperations:
         if flags & os.O_ACCMODE != os.O_RDONLY:
             raise ReadOnlyError(_READ_ONLY)
         fh = max(self._handles, default=0) + 1
-        self._handles[fh] = open_zip_member(self._file, self.members[path])
+        self._handles[fh] = path, open_zip_member(self._file, self.members[path])
         return fh
 
     def read(self, path: str | None, size: int, offset: int, fh: int) -> bytes:
-        member = self._handles[fh]
+        member = self._handles[fh][1]
         return member.read(offset, max(0, min(size, member.size - offset)))
 
     def release(self, path: str | None, fh: int) -> None:
-        self._handles.pop(fh).close()
+        self._handles.pop(fh)[1].close()
 
     def statfs(self, path: str) -> Status:
         blocks = -(-self._file.size // 512)

@@ -43,7 +43,7 @@ class FolderOperations:
         self.open_inodes: Counter[int] = Counter()
 
     def getattr(self, path: str, fh: int | None = None) -> Status:
-        host = os.lstat(self._root + path)
+        host = os.fstat(fh) if fh else os.lstat(self._root + path)
         used = host.st_blocks * 512
         shown = status(self._settings, host.st_ino, 0, host.st_size, used, host.st_mtime_ns)
         return shown | {"st_mode": host.st_mode}
@@ -92,7 +92,7 @@ class FolderOperations:
         os.close(fh)
 
     def truncate(self, path: str, length: int, fh: int | None = None) -> None:
-        os.truncate(self._root + path, length)
+        os.truncate(fh or self._root + path, length)
 
     def mkdir(self, path: str, mode: int) -> None:
         os.mkdir(self._root + path, mode)

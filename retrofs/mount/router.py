@@ -10,6 +10,7 @@ from retrofs import limits
 from retrofs.errors import (
     BusyError,
     CrossDeviceError,
+    NotFoundError,
     NotPermittedError,
     StaleError,
     cause,
@@ -18,7 +19,7 @@ from retrofs.fuse.scratch import is_finder_litter
 from retrofs.mount.branch import Branch
 from retrofs.mount.unmount import STATUS_ATTRIBUTE
 
-_LOOKING = ("getattr", "readdir", "readlink", "statfs", "listxattr")
+_LOOKING = ("readdir", "readlink", "statfs", "listxattr")
 _CHANGING = (
     *("mkdir", "unlink", "link", "symlink", "mknod"),
     *("chmod", "chown", "utimens", "setxattr", "removexattr"),
@@ -53,7 +54,10 @@ class Router:
             for inner in list(branch.inner.values()):
                 self._close(inner)
 
-    def _route(self, path: str) -> tuple[Branch, str]:
+    def _route(self, path: str | None) -> tuple[Branch, str]:
+        if path is None:
+            # libfuse has no path for an open file whose directory is gone.
+            raise NotFoundError
         branch = self._root
         self._refresh(branch)
         while self._nested and branch.depth < limits.NESTING_DEPTH:
@@ -147,7 +151,19 @@ class Router:
         self._change("rmdir", path)
 
     def truncate(self, path: str, length: int, fh: int | None = None) -> None:
-        self._change("truncate", path, length)
+        if not fh:
+            self._change("truncate", path, length)
+            return
+        branch, fh = self._handle(fh)
+        branch.operations.truncate(path, length, fh)
+        self._changed(branch)
+
+    def getattr(self, path: str, fh: int | None = None) -> Any:
+        if fh:
+            branch, fh = self._handle(fh)
+        else:
+            branch, path = self._route(path)
+        return branch.operations.getattr(path, fh)
 
     def _holder(self, path: str) -> tuple[Branch, str]:
         """The branch in which the path names an entry: for an image, the one around it."""
@@ -187,7 +203,7 @@ class Router:
         return self._start("open", path, flags)
 
     def create(self, path: str, mode: int, flags: int | None = None) -> int:
-        return self._start("create", path, mode)
+        return self._start("create", path, mode, flags)
 
     def _handle(self, fh: int) -> tuple[Branch, int]:
         if fh in self._handles:

@@ -111,7 +111,9 @@ class ImageBranch(VolumeBranch):
             image.volume.cache.discard()
             image.medium.close()
         try:
-            self._image = self._open(self.options)
+            # The operations class is the format's own, so the format has to stay.
+            reading = self.options.reading._replace(format=self.operations.volume.format)
+            self._image = self._open(self.options._replace(reading=reading))
         except OSError as error:
             raise StaleError(f"changed by another program, and now {cause(error)}") from None
         self.operations.rebind(self._image.volume, self._image.medium.mtime_ns)

@@ -84,7 +84,7 @@ class Sectors(NamedTuple):
         old, new = ORDERS[self.order], ORDERS[wanted]
         count = self.geometry.size // old.unit
         slots = {new.slot_of(number): old.slot_of(number) for number in range(count)}
-        device = Reordered(self.device, old.unit, count, slots.__getitem__)
+        device = Reordered(self.device, old.unit, [slots[slot] for slot in range(count)])
         return self._replace(device=device, order=wanted)
 
 

@@ -113,6 +113,12 @@ class Files(Tree[E]):
         """Put every change into the image."""
         self.cache.flush()
 
+    def abandon(self) -> None:
+        """Forget every change that has not reached the image."""
+        self.cache.discard()
+        self._ownership = None
+        self._reload()
+
     def sync(self) -> None:
         """Make every change survive a power cut."""
         self.cache.flush()

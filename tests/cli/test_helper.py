@@ -98,8 +98,8 @@ def test_the_script_runs_the_helper(tmp_path):
 def in_private_namespace(script, folder):
     """As root in a mount namespace of its own, so the host's /sbin and /dev stay as they are."""
     require_fuse()
-    if os.geteuid() or subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode:
-        pytest.skip("needs root and mount namespaces")
+    unshared = subprocess.run(["unshare", "-m", "true"], capture_output=True)
+    require(unshared.returncode == 0, "needs root and mount namespaces")
     (folder / "script").write_text(script)
     return shell("timeout -s KILL 90 unshare -m bash -eu script", folder)
 

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from tests.support import volumes
+from tests.support import corpus, volumes
 from tests.support.commands import shell
 from tests.support.corpus import require_program
 from tests.support.mounts import mounted, new_image, stack_for, tree, xattrs
@@ -34,6 +34,8 @@ EDITS = {
     "rsync": "echo new text > $HOST/NOTE; rsync -aI $HOST/NOTE .",
     "rsync-inplace": "echo new text > $HOST/NOTE; rsync -aI --inplace $HOST/NOTE .",
     "cp": "echo new text > $HOST/NOTE; cp -a $HOST/NOTE .",
+    "patch": "printf '1c1\\n< old text\\n---\\n> new text\\n' | patch -s NOTE",
+    "perl": "perl -pi -e s/old/new/ NOTE",
     "mv": "echo new text > NEW; mv NEW NOTE",
 }
 
@@ -175,3 +177,16 @@ def test_fio_from_several_processes_finds_no_wrong_byte(name, tmp_path):
         assert contents(mount.snapshot()) == tree(mount.path)
         assert len(tree(mount.path)) == 3
         assert volumes.faults(mount.snapshot()) == []
+
+
+@pytest.mark.parametrize("name", ["appledos/master33-1983", "adfs/master-welcome"])
+def test_tar_brings_locked_files_with_their_attributes(name, tmp_path):
+    original = volumes.real(name)
+    locked = next(
+        entry.host_name for entry in original.listdir() if entry.locked and not entry.is_dir
+    )
+    image = new_image(tmp_path, volumes.kind_of(original))
+    with mounted(corpus.unpack(name, tmp_path)) as source, mounted(image) as target:
+        shell(f"tar --xattrs -cC {source.path} '{locked}' | tar --xattrs -x", target.path)
+        assert xattrs(target / locked) == xattrs(source / locked)
+        assert target.snapshot().read(locked) == original.read(locked)

@@ -284,3 +284,35 @@ def test_a_change_always_moves_the_time_on_by_a_second(mnt):
         (mnt / "A").write_bytes(b"%d" % turn)
         seen.append(int((mnt / "A").stat().st_mtime))
     assert seen[0] < seen[1] < seen[2]
+
+
+def test_a_descriptor_keeps_to_its_file_whatever_becomes_of_the_name(mnt):
+    (mnt / "DB").write_bytes(b"old data")
+    with open(mnt / ("db" if ignores_case(mnt) else "DB"), "r+b", buffering=0) as file:
+        os.rename(mnt / "DB", mnt / "OLD")
+        (mnt / "DB").write_bytes(b"new data")
+        file.truncate(3)
+    assert contents(mnt.snapshot()) == {"/OLD": b"old", "/DB": b"new data"}
+    if mnt.snapshot().hierarchical:
+        (mnt / "D").mkdir()
+        with open(mnt / "D/F", "w+b", buffering=0) as file:
+            os.unlink(mnt / "D/F")
+            os.rmdir(mnt / "D")
+            file.write(b"still here")
+            assert os.pread(file.fileno(), 20, 0) == b"still here"
+
+
+def test_appends_through_two_open_spellings_are_all_kept(mnt):
+    other = "log" if ignores_case(mnt) else "LOG"
+    with open(mnt / "LOG", "ab", buffering=0) as one, open(mnt / other, "ab", buffering=0) as two:
+        for turn in range(3):
+            one.write(b"a%d" % turn)
+            two.write(b"b%d" % turn)
+    assert mnt.snapshot().read("/LOG") == b"a0b0a1b1a2b2"
+
+
+def test_a_case_only_rename_of_an_open_scratch_file_keeps_it(mnt):
+    (mnt / "#A#").write_bytes(b"unsaved")
+    with open(mnt / "#A#"):
+        os.rename(mnt / ("#a#" if ignores_case(mnt) else "#A#"), mnt / "#A#")
+    assert tree(mnt.path) == {"/#A#": b"unsaved"}

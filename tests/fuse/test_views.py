@@ -69,6 +69,7 @@ def test_a_listing_is_edited_and_an_unchanged_one_changes_no_byte(name, program,
         assert image.read_bytes() == before
         shell(f"sed -i s/zzz/z/ {program}", mount.path)
         shell(f"vim -u NONE -N -i NONE -es --cmd 'set bsk= bkc=no' -c wq {program}", mount.path)
+        shell(f"cat {program} > T; mv T {program}; perl -pi -e s/zzz/z/ {program}", mount.path)
         assert mount.snapshot().read(program) == original
         shell(f"sed -i '$a 30000 PRINT \"NEW\"' {program}", mount.path)
         assert b'"NEW"' in mount.snapshot().read(program)

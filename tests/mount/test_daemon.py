@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import resource
 import signal
 import subprocess
 import time
@@ -221,3 +222,16 @@ def test_without_libfuse_only_mount_fails(image, point):
     assert (refused.code, refused.err.count("\n")) == (1, 1)
     assert "apt install" in refused.err
     assert spawn("ls", image, FUSE_LIBRARY_PATH="/nonexistent/libfuse.so").code == 0
+
+
+def test_a_full_host_disk_keeps_the_old_file_and_the_mount_usable(image):
+    os.truncate(image, 200_000)
+    with mounted(image) as mount:
+        (mount / "old").write_bytes(b"old")
+        (mount / "other").write_bytes(b"other")
+        resource.prlimit(mount.daemon.pid, resource.RLIMIT_FSIZE, (400_000, 400_000))
+        with pytest.raises(OSError, match="too large"):
+            (mount / "old").write_bytes(noise(600_000))
+        (mount / "other").unlink()
+        assert tree(mount.path) == {"/old": b"old"}
+    assert contents(volumes.mount(image.read_bytes())) == {"/old": b"old"}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from retrofs.tools import jsonstream
+from retrofs.tools.backup import jsonstream
 from retrofs.tools.hostfiles import MANIFEST
 from tests.support import corpus, volumes
 from tests.support.commands import fails, retrofs, succeeds

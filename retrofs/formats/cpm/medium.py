@@ -1,5 +1,7 @@
 """An image seen through a layout: past its offset, with its sectors in logical order."""
 
+import functools
+
 from retrofs.formats.cpm.layout import Diskdef
 from retrofs.media.device import BlockDevice, Span
 from retrofs.media.views import Reordered, Window
@@ -9,7 +11,12 @@ def logical_view(device: BlockDevice, layout: Diskdef) -> BlockDevice:
     view = Window(device, layout.offset) if layout.offset else device
     if not layout.skew:
         return view
-    return Reordered(view, layout.sector_bytes, layout.tracks * layout.sectors, layout.slot_of)
+    return Reordered(view, layout.sector_bytes, _slots(layout))
+
+
+@functools.lru_cache(maxsize=8)
+def _slots(layout: Diskdef) -> list[int]:
+    return [layout.slot_of(sector) for sector in range(layout.tracks * layout.sectors)]
 
 
 def missing_spans(view: BlockDevice, layout: Diskdef) -> list[Span]:

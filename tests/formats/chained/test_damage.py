@@ -6,8 +6,8 @@ from retrofs.errors import DamagedError
 from retrofs.formats import open_volume
 from retrofs.tools.fsck import mend_all
 from retrofs.volume import Options
-from tests.support.scratched import Scratched
 from tests.support import volumes
+from tests.support.scratched import Scratched
 from tests.support.volumes import contents, faults, noise
 
 pytestmark = pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import pytest
 from retrofs.image import open_image
 from retrofs.tools.mkfs import make_image
 from retrofs.volume import Options
-from tests.support.workloads import churn
 from tests.support import corpus, volumes
 from tests.support.mounts import tree
 from tests.support.volumes import contents, faults, noise
+from tests.support.workloads import churn
 
 NAMES = (
     "UPPER.TXT",

@@ -7,8 +7,8 @@ import pytest
 from retrofs.errors import InvalidError, UnknownFormatError
 from retrofs.formats import open_volume
 from retrofs.volume import Options
-from tests.support.scratched import Scratched
 from tests.support import corpus, volumes
+from tests.support.scratched import Scratched
 from tests.support.volumes import contents, faults, image_of, noise
 
 

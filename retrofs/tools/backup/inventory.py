@@ -6,9 +6,10 @@ from typing import Any
 
 from retrofs.errors import DamagedError
 from retrofs.media.device import BlockDevice, Span
-from retrofs.tools import hostfiles, jsonstream, residue
-from retrofs.tools.manifest import VERSION, Fields
-from retrofs.tools.placement import Placement, Runs
+from retrofs.tools import hostfiles
+from retrofs.tools.backup import jsonstream, residue
+from retrofs.tools.backup.manifest import VERSION, Fields
+from retrofs.tools.backup.placement import Placement, Runs
 from retrofs.tools.sectors import describe
 from retrofs.volume import Entry, Use, Volume, values
 from retrofs.volume.files import CHUNK_BYTES

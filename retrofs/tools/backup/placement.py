@@ -21,9 +21,7 @@ def _shuffle_of(view: BlockDevice, medium: BlockDevice) -> Shuffle | None:
         return None
     if view.size > SHUFFLED_BYTES:
         return None
-    spans = list(view.stored_spans(0, view.size))
-    unit = spans[0][1]
-    slots = [offset // unit for offset, length in spans if length == unit]
+    unit, slots = view.unit, view.slots
     # An order that skips part of the image would lose that part.
     return {"unit": unit, "slots": slots} if sorted(slots) == list(range(len(slots))) else None
 
@@ -31,7 +29,7 @@ def _shuffle_of(view: BlockDevice, medium: BlockDevice) -> Shuffle | None:
 def unshuffled(medium: BlockDevice, shuffle: Shuffle | None) -> BlockDevice:
     if shuffle is None:
         return medium
-    return Reordered(medium, shuffle["unit"], len(shuffle["slots"]), shuffle["slots"].__getitem__)
+    return Reordered(medium, shuffle["unit"], shuffle["slots"])
 
 
 class Placement:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 from retrofs import limits
 from retrofs.errors import DamagedError, InvalidError, LimitError, NotFoundError
 from retrofs.media.containers.base import VOLUME
-from retrofs.tools import hostfiles, jsonstream
+from retrofs.tools import hostfiles
+from retrofs.tools.backup import jsonstream
+from retrofs.tools.backup.placement import SHUFFLED_BYTES
+from retrofs.tools.backup.residue import Piece
 from retrofs.tools.hostfiles import MANIFEST
-from retrofs.tools.placement import SHUFFLED_BYTES
-from retrofs.tools.residue import Piece
 from retrofs.tools.sectors import ORDERS
 
 VERSION = 1

@@ -22,9 +22,9 @@ from retrofs.media.device import BlockDevice
 from retrofs.media.hostfile import HostFile
 from retrofs.media.journal import SUFFIX
 from retrofs.tools import hostfiles
-from retrofs.tools.backup import Backup, Report
+from retrofs.tools.backup.inventory import Inventory
+from retrofs.tools.backup.update import Backup, Report
 from retrofs.tools.convert import read_dsc
-from retrofs.tools.inventory import Inventory
 from retrofs.volume import Options
 
 Advance = Callable[[int, int], None]

@@ -11,9 +11,10 @@ from retrofs import formats, limits
 from retrofs.errors import DamagedError, InvalidError, LimitError, ReadOnlyError, UnknownFormatError
 from retrofs.image import extension_of
 from retrofs.media.device import BlockDevice, Geometry, Layer, Span, Write
-from retrofs.tools import convert, hostfiles, manifest, packing, placement, residue
-from retrofs.tools.inventory import digest
-from retrofs.tools.manifest import Fields
+from retrofs.tools import convert, hostfiles, packing
+from retrofs.tools.backup import manifest, placement, residue
+from retrofs.tools.backup.inventory import digest
+from retrofs.tools.backup.manifest import Fields
 from retrofs.tools.mkfs import scratch_beside
 from retrofs.tools.put import Item, Putter, naming
 from retrofs.tools.sectors import Sectors

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from retrofs.errors import BusyError, ExistsError
-from retrofs.tools import hostfiles, manifest
+from retrofs.tools import hostfiles
+from retrofs.tools.backup import manifest
+from retrofs.tools.backup.inventory import Inventory, digest
+from retrofs.tools.backup.manifest import Fields
 from retrofs.tools.hostfiles import DRAFT, KEPT, MANIFEST
-from retrofs.tools.inventory import Inventory, digest
-from retrofs.tools.manifest import Fields
 from retrofs.volume import Volume
 
 _NUMBER_BYTES = 8

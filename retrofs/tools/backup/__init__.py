@@ -1,0 +1,1 @@
+"""Backups as ordinary files and one manifest, and restoring them."""
