@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# The default editable mode adds 20 ms to the start of every process.
+INSTALL = $(BIN)/pip install --quiet --config-settings editable_mode=compat --editable
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo test lint long-test bench install-helpers dist-test fuse peers
@@ -8,11 +10,12 @@ SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 $(VENV)/.installed: setup.cfg
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/packages venv
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet 'pip>=23.1'
+	$(INSTALL) .
 	@touch $@
 
 $(VENV)/.tools: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	$(INSTALL) '.[test,lint]'
 	@touch $@
 
 fuse:
@@ -25,7 +28,8 @@ demo: fuse $(VENV)/.installed
 	@PATH="$(abspath $(BIN)):$$PATH" docs/demo.sh
 
 test: peers $(VENV)/.tools
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(PYTEST_FLAGS)
+	$(BIN)/python -m compileall -q retrofs
+	PATH="$(abspath $(BIN)):$$PATH:/usr/sbin:/sbin" $(BIN)/pytest --numprocesses auto --dist worksteal $(PYTEST_FLAGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check . mount_helpers/mount.retrofs

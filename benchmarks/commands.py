@@ -38,7 +38,8 @@ def figures(folder: Path) -> Iterator[Figure]:
         ("adfs:L", "disk.adl", "oaknut", ("disc", "export", "--meta-format", "none", "{}", out)),
         ("dos33", "disk.dsk", "diskii", ("diskii", "extract", "--raw", "-o", out, "{}")),
     ):
-        image = full_disk(folder / name, kind)
+        # diskii does not recognise a fuller disk.
+        image = full_disk(folder / name, kind, tenths=6)
         theirs = timer(
             PROGRAMS / words[0], *(image if word == "{}" else word for word in words[1:])
         )

@@ -16,6 +16,7 @@ from retrofs.volume import Options
 ROUNDS = int(os.environ.get("RETROFS_BENCH_ROUNDS", "5"))
 PROGRAMS = Path(sys.executable).parent
 RETROFS = PROGRAMS / "retrofs"
+_FILES = 24
 
 
 class Figure(NamedTuple):
@@ -56,11 +57,11 @@ def new_disk(path: Path, kind: str, size: int | None = None) -> Path:
     return path
 
 
-def full_disk(path: Path, kind: str, size: int | None = None, files: int = 24) -> Path:
-    """Nine tenths full of bytes that do not compress."""
+def full_disk(path: Path, kind: str, size: int | None = None, tenths: int = 9) -> Path:
+    """So many tenths full of bytes that do not compress."""
     with open_image(new_disk(path, kind, size), writable=True) as image:
         volume, chance = image.volume, random.Random(0)
-        length = (volume.free_bytes * 9 // 10 // files - volume.block_bytes // 2) // 128 * 128
-        for number in range(files):
+        length = (volume.free_bytes * tenths // 10 // _FILES - volume.block_bytes // 2) // 128 * 128
+        for number in range(_FILES):
             volume.save(f"/F{number}", [chance.randbytes(length)])
     return path

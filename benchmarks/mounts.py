@@ -76,6 +76,12 @@ def _round(point: Path, *command: object) -> list[float]:
         return [seconds(work, point) for work in works]
 
 
+def _on_the_host(folder: Path) -> float:
+    """What any driver has to add to the baseline, for which the target leaves it half again."""
+    (folder / "BULK").unlink(missing_ok=True)
+    return seconds(write_bulk, folder)
+
+
 def _large_volume(folder: Path, kind: str) -> Iterator[Figure]:
     image, point = new_disk(folder / "disk", kind, 511 << 20), folder / "mnt"
 
@@ -108,5 +114,8 @@ def figures(folder: Path) -> Iterator[Figure]:
         for index, (work, target) in enumerate(TARGETS.items()):
             best = [min(row[index] for row in rounds) for rounds in (ours, null)]
             yield Figure(f"{work}, {kind}", best[0], best[1], target)
+    bare = min(_on_the_host(folder) for _ in range(ROUNDS))
+    floor = min(row[0] for row in null)
+    yield Figure("write 24 MiB to a host file, without FUSE", bare, floor, 0.5)
     for kind in KINDS:
         yield from _large_volume(folder, kind)

@@ -1,6 +1,7 @@
 """The retrofs command: arguments, messages and exit codes."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -8,6 +9,8 @@ from typing import NamedTuple
 
 from retrofs import __version__
 from retrofs.cli.common import FAILED, Parser, complain
+
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 class Command(NamedTuple):
@@ -73,6 +76,8 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
+    # Importing makes many objects and no garbage.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     words = sys.argv[1:] if argv is None else argv
     parser = build_parser(words[0] if words else "")
     if not words:

@@ -13,10 +13,16 @@ if TYPE_CHECKING:
 FAILED, USAGE = 1, 2
 
 
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    def __init__(self, prog: str) -> None:
+        # Asking the terminal for its width would import shutil on every run.
+        super().__init__(prog, width=80)
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
         # An abbreviation that works today would break when an option is added.
-        keywords.update(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
+        keywords.update(allow_abbrev=False, formatter_class=_Formatter)
         super().__init__(**keywords)
 
     def error(self, message: str) -> NoReturn:

@@ -21,6 +21,8 @@ class Format(NamedTuple):
     stem: str
     description: str
     extensions: str
+    # False for a format that is too easily mistaken, and so has to be asked for.
+    detected: bool = True
 
     def _module(self, name: str) -> Any:
         return importlib.import_module(f"{__name__}.{self.package}.{name}")
@@ -73,7 +75,7 @@ FORMATS = {
         Format("fat", "fat", "FAT", "FAT12 and FAT16", ".ima .st .vfd"),
         Format("86dos", "dos86", "DOS86", "86-DOS", ""),
         Format("cpm", "cpm", "CPM", "CP/M 1.4, 2.2 and 3", ".cpm"),
-        Format("elfpkg", "elfpkg", "ElfPackage", "Elf/OS installation packages", ""),
+        Format("elfpkg", "elfpkg", "ElfPackage", "Elf/OS installation packages", "", False),
     )
 }
 
@@ -100,7 +102,7 @@ def _best(device: BlockDevice, options: Options) -> tuple[Format, Match] | None:
     best: tuple[Format, Match] | None = None
     named = options.format is not None or options.variant is not None
     for row in _candidates(options):
-        match = row.probe(device, options)
+        match = row.probe(device, options) if named or row.detected else None
         if match is None or (match.grade is Grade.BARELY and not named):
             continue
         if best is None or match.grade > best[1].grade:

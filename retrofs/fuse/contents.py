@@ -1,16 +1,16 @@
 """Open files: reading, writing, and when a change reaches the image."""
 
 import contextlib
+import functools
 import os
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from retrofs import limits
 from retrofs.errors import DiskFullError, IsDirectoryError, StaleError
 from retrofs.fuse.holding import Holding
-from retrofs.fuse.lookup import Settings, Status
+from retrofs.fuse.lookup import Status
 from retrofs.fuse.nodes import Node
 from retrofs.fuse.scratch import VIM_PROBE, Spool
-from retrofs.volume import Volume
 
 # A swap file or a text form can be larger than the disk, but not without end.
 _LEAST_SPOOL_BYTES = 16 << 20
@@ -26,16 +26,11 @@ class Handle(NamedTuple):
 
 
 class Contents(Holding):
-    def __init__(
-        self,
-        volume: Volume[Any],
-        settings: Settings | None = None,
-        place: str = "",
-        undated_ns: int = 0,
-    ) -> None:
-        super().__init__(volume, settings, place, undated_ns)
-        self._handles: dict[int, Handle] = {}
-        self._last_handle = 0
+    _last_handle = 0
+
+    @functools.cached_property
+    def _handles(self) -> dict[int, Handle]:
+        return {}
 
     def _new_handle(self, node: Node, path: str, flags: int) -> int:
         writing = flags & os.O_ACCMODE != os.O_RDONLY

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 
 from retrofs.media.hostfile import state_folder, sync_descriptor, write_all
@@ -102,6 +101,8 @@ class Spools:
         self.folder: str | None = None
 
     def _named(self, name: str) -> tuple[int, str]:
+        import tempfile
+
         if self.folder is None:
             parent = os.path.join(state_folder(), "scratch")
             os.makedirs(parent, mode=0o700, exist_ok=True)
@@ -109,6 +110,8 @@ class Spools:
         return tempfile.mkstemp(prefix=f"{name.lstrip('.')[:50]}.", dir=self.folder)
 
     def new(self, name: str | None, chunks: Iterable[bytes] = ()) -> Spool:
+        import tempfile
+
         spool = None
         if name is not None:
             with contextlib.suppress(OSError):

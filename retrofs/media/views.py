@@ -98,9 +98,9 @@ class Reordered(Layer):
         self.below.commit(sorted(moved), size)
 
     def unreadable(self) -> list[Span]:
-        numbers = {slot: number for number, slot in enumerate(self.slots)}
-        spans = []
-        for offset, length in self.below.unreadable():
+        lost, spans = self.below.unreadable(), []
+        numbers = {slot: number for number, slot in enumerate(self.slots)} if lost else {}
+        for offset, length in lost:
             end = offset + length
             while offset < end:
                 slot, within = divmod(offset, self.unit)

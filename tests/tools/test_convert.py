@@ -176,3 +176,11 @@ def test_a_refusal_leaves_nothing_behind(words, reason):
     Path("taken").touch()
     assert reason in fails("convert", RAW, *words)
     assert sorted(path.name for path in Path().iterdir()) == ["disk.img", "taken"]
+
+
+def test_a_kaypro_disk_gets_the_sector_numbers_that_a_kaypro_expects(tmp_path):
+    (tmp_path / "raw").write_bytes(volumes.image_of(volumes.populated("cpm:kpiv")))
+    succeeds("convert", tmp_path / "raw", tmp_path / "disk.imd")
+    succeeds("convert", tmp_path / "disk.imd", tmp_path / "back")
+    assert bytes(range(10, 20)) in (tmp_path / "disk.imd").read_bytes()[:8000]
+    assert (tmp_path / "back").read_bytes() == (tmp_path / "raw").read_bytes()

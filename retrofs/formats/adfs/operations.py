@@ -37,14 +37,15 @@ class ADFSOperations(Operations):
     text_attributes: ClassVar[Attributes] = {TYPE: "FFF"}
 
     def codec(self, name: str, attributes: Attributes) -> Codec | None:
-        from retrofs.text.bbc import BBC_BASIC
+        from retrofs.text.bbc import BBC_BASIC, BBC_BASIC_II
 
         kind = attributes.get(TYPE, "").upper()
-        text = BBC_TEXT if self.volume.layout.directories == "old" else ACORN_TEXT
+        is_eight_bit = self.volume.layout.directories == "old"
+        basic, text = (BBC_BASIC_II, BBC_TEXT) if is_eight_bit else (BBC_BASIC, ACORN_TEXT)
         if kind == _BASIC:
-            return BBC_BASIC
+            return basic
         if LOAD in attributes and not is_dated(attributes):
-            return _ByContent(BBC_BASIC, text)
+            return _ByContent(basic, text)
         return text if kind in _TEXT_TYPES else None
 
     def permissions(self, entry: Entry) -> int:

@@ -91,10 +91,24 @@ class CPMStorage(Volume[CPMEntry]):
             entry.extents = extents = Extents()
             for number in sorted(entry.parts):
                 extents.append(None, number * self.layout.entry_bytes - extents.length)
-                indices = range(number * self._per_part, (number + 1) * self._per_part)
-                for run in self._runs(entry, indices).runs():
-                    extents.append(*run)
+                for first, count in self._block_runs(entry.parts[number].blocks[: self._per_part]):
+                    extents.append(
+                        self._offset_of(first) if first else None, count * self.block_bytes
+                    )
         return entry.extents
+
+    def _block_runs(self, blocks: list[int]) -> list[list[int]]:
+        """First block and count; block 0 is a hole."""
+        runs: list[list[int]] = []
+        following = -1
+        for named in blocks:
+            block = named if named in self._data_blocks else 0
+            if block == following:
+                runs[-1][1] += 1
+            else:
+                runs.append([block, 1])
+            following = block + 1 if block else 0
+        return runs
 
     @property
     def total_bytes(self) -> int:

@@ -39,6 +39,7 @@ _WOZ_BIT_TIMING = 32
 _WOZ_FIRST_BLOCK = 3
 # Sectors per track and their size, where Acorn numbers them from 0.
 _NUMBERED_FROM_ZERO = {(16, 256), (10, 256), (5, 1024), (10, 1024)}
+_KAYPRO = (40, 10, 512)
 
 
 def _salvage(sectors: BlockDevice, offset: int, length: int) -> bytes | None:
@@ -228,7 +229,9 @@ def _regular_tracks(sectors: BlockDevice, geometry: Geometry | None) -> Iterator
     for track in range(cylinders * heads):
         cylinder, head = divmod(track, heads)
         data = [_salvage(sectors, (track * count + n) * size, size) for n in range(count)]
-        records = [Sector(cylinder, head, n, size, each) for n, each in enumerate(data, first)]
+        # A Kaypro's second side calls itself the first, and numbers its sectors on from there.
+        side, start = (0, head * count) if (cylinders, count, size) == _KAYPRO else (head, first)
+        records = [Sector(cylinder, side, n, size, each) for n, each in enumerate(data, start)]
         yield Track(mode, cylinder, head, records)
 
 
