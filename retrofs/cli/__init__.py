@@ -51,6 +51,13 @@ COMMANDS = {
 }
 
 
+def _not_empty(word: str) -> str:
+    """An unset shell variable must not pass for the root, or for an option that was left out."""
+    if not word:
+        raise argparse.ArgumentTypeError("cannot be empty")
+    return word
+
+
 def build_parser(only: str | None = None) -> argparse.ArgumentParser:
     """With `only`, the other commands are named but not loaded."""
     parser = Parser(
@@ -68,6 +75,7 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}."
         inner = commands.add_parser(name, help=summary, description=description, epilog=example)
         if only in (None, name):
+            inner.register("type", None, _not_empty)
             module = importlib.import_module(f"{__name__}.{command.module}")
             function = name.replace("-", "_")
             getattr(module, f"{function}_arguments")(inner)
@@ -75,17 +83,36 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    if words[0] not in COMMANDS and not words[0].startswith("-"):
+        import difflib
+
+        near = difflib.get_close_matches(words[0], COMMANDS, 1)
+        parser.error(f"no command {words[0]!r}" + (f": did you mean {near[0]}?" if near else ""))
+    arguments, strays = parser.parse_known_args(words)
+    if arguments.command is None:
+        parser.error("a command is needed")
+    if not strays:
+        return arguments
+    inner: argparse.ArgumentParser = arguments.parser
+    # Options may stand between operands, but the parser that allows it mistakes "--".
+    if "--" in words or words[0] != arguments.command:
+        inner.error(f"unrecognized arguments: {' '.join(strays)}")
+    return inner.parse_intermixed_args(words[1:], argparse.Namespace(command=words[0]))
+
+
 def main(argv: list[str] | None = None) -> int:
     # Importing makes many objects and no garbage.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    for stream, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, stream) is None:
+            setattr(sys, stream, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
     words = sys.argv[1:] if argv is None else argv
     parser = build_parser(words[0] if words else "")
     if not words:
         parser.print_help(sys.stderr)
         return 2
-    arguments = parser.parse_args(words)
-    if arguments.command is None:
-        parser.error("a command is needed")
+    arguments = _parse(parser, words)
     subject = getattr(arguments, "image", None)
     try:
         code: int = arguments.run(arguments) or 0

@@ -5,12 +5,17 @@ import contextlib
 import os
 from collections import Counter
 
-from retrofs.cli.common import FAILED, add_detection, add_image, complain, reading_options, say
+from retrofs.cli.common import (
+    FAILED,
+    add_detection,
+    add_image,
+    complain,
+    counted,
+    reading_options,
+    say,
+)
 from retrofs.cli.progress import Progress
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+from retrofs.errors import NotFoundError
 
 
 def backup_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +45,8 @@ def backup(arguments: argparse.Namespace) -> int:
         totals["damaged"] += bool(report.damage)
         for line in [*report.notes, *(f"damaged: {line}" for line in report.damage)]:
             complain(title, line)
+    if not (totals["images"] or totals["failed"]):
+        raise NotFoundError("holds no disk image, so nothing was backed up")
     if len(outcomes) != 1 or outcomes[0].title != arguments.image or totals["images"]:
         say(_summary(totals))
     return FAILED if totals["failed"] or totals["damaged"] else 0
@@ -47,7 +54,7 @@ def backup(arguments: argparse.Namespace) -> int:
 
 def _summary(totals: Counter[str]) -> str:
     parts = [
-        f"{_counted(totals['images'], 'image')}, {_counted(totals['files'], 'file')}:"
+        f"{counted(totals['images'], 'image')}, {counted(totals['files'], 'file')}:"
         f" {totals['written']} written, {totals['removed']} removed"
     ]
     for key, noun, verdict in (
@@ -56,7 +63,7 @@ def _summary(totals: Counter[str]) -> str:
         ("others", "other file", "skipped"),
     ):
         if totals[key]:
-            parts.append(f"{_counted(totals[key], noun)} {verdict}")
+            parts.append(f"{counted(totals[key], noun)} {verdict}")
     return "; ".join(parts)
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from retrofs.volume import Options
 
 FAILED, USAGE = 1, 2
+UNLOCKING = "unlock it with retrofs attr"
 
 
 class _Formatter(argparse.RawDescriptionHelpFormatter):
@@ -39,6 +40,10 @@ def _safe(text: str, stream: Any) -> str:
 def say(line: str) -> None:
     """Print a line that may hold names from a disk."""
     print(_safe(line, sys.stdout))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def say_json(value: object) -> None:

@@ -3,9 +3,9 @@
 import argparse
 import os
 
-from retrofs.cli.common import FAILED, add_image, add_views, complain, opened
+from retrofs.cli.common import FAILED, UNLOCKING, add_image, add_views, complain, opened
 from retrofs.cli.progress import Progress
-from retrofs.errors import NotDirectoryError, cause
+from retrofs.errors import LockedError, cause
 
 
 def get_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +24,7 @@ def get_arguments(parser: argparse.ArgumentParser) -> None:
 
 def get(arguments: argparse.Namespace) -> int:
     from retrofs.tools.get import Getter
+    from retrofs.tools.hostfiles import require_folder
 
     code = 0
     with opened(arguments) as image:
@@ -31,8 +32,7 @@ def get(arguments: argparse.Namespace) -> int:
         spared = [file.path for file in medium.files]
         getter = Getter(volume, arguments.meta, arguments.text, medium.mtime_ns / 1e9, spared)
         entries = getter.chosen(arguments.paths, arguments.recursive)
-        if os.path.lexists(arguments.folder) and not os.path.isdir(arguments.folder):
-            raise NotDirectoryError(f"{arguments.folder}: not a directory")
+        require_folder(arguments.folder)
         os.makedirs(arguments.folder, exist_ok=True)
         below = [inner for entry in entries if entry.is_dir for inner in volume.walk(entry.path)]
         with Progress("copying", sum(not entry.is_dir for entry in entries + below)) as progress:
@@ -65,4 +65,7 @@ def put(arguments: argparse.Namespace) -> None:
         putter = Putter(image.volume, arguments.text, recognise=arguments.meta != "none")
         items = putter.plan(arguments.hosts, arguments.target, arguments.recursive)
         with Progress("copying", len(items)) as progress:
-            putter.store_all(items, progress.advance)
+            try:
+                putter.store_all(items, progress.advance)
+            except LockedError as error:
+                raise LockedError(f"{error}: {UNLOCKING}") from None

@@ -1,11 +1,17 @@
 """rm, mv, mkdir, attr and mkfs. Each changes the image whole or not at all."""
 
 import argparse
+from typing import Any
 
-from retrofs.cli.common import add_image, byte_count, opened, say, say_json
-from retrofs.errors import IsDirectoryError, NotDirectoryError
-from retrofs.volume import Options
+from retrofs.cli.common import UNLOCKING, add_image, byte_count, opened, say, say_json
+from retrofs.errors import IsDirectoryError, LockedError, NotDirectoryError
+from retrofs.volume import Entry, Options, Volume
 from retrofs.volume.tree import join_path
+
+
+def _require_unlocked(volume: Volume[Any], entry: Entry | None, way_out: str) -> None:
+    if entry is not None and volume.lock_guards_entry and entry.locked and not entry.is_dir:
+        raise LockedError(f"{entry.path}: is locked: {way_out}")
 
 
 def rm_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +28,14 @@ def rm(arguments: argparse.Namespace) -> None:
             if arguments.force and volume.find(path) is None:
                 continue
             top = volume.stat(path)
+            if top is volume.root:
+                volume.require_removable(top)
             below = list(volume.walk(path)) if top.is_dir else []
             if below and not arguments.recursive:
                 raise IsDirectoryError(f"{path}: is a directory with files in it: give -r")
             for entry in [*reversed(below), top]:
+                if not arguments.force:
+                    _require_unlocked(volume, entry, "give -f")
                 if entry.is_dir:
                     volume.rmdir(entry.path)
                 else:
@@ -43,9 +53,11 @@ def mv(arguments: argparse.Namespace) -> None:
         volume = image.volume
         for path in arguments.paths:
             entry, target = volume.stat(path), volume.find(arguments.target)
+            for each in (entry, target):
+                _require_unlocked(volume, each, UNLOCKING)
             if target is not None and target.is_dir and target is not entry:
                 volume.rename(path, join_path(target.path, entry.host_name))
-            elif len(arguments.paths) == 1:
+            elif len(arguments.paths) == 1 and (entry.is_dir or not arguments.target.endswith("/")):
                 volume.rename(path, arguments.target)
             else:
                 raise NotDirectoryError(f"{arguments.target}: not a directory")
@@ -65,13 +77,15 @@ def mkdir(arguments: argparse.Namespace) -> None:
             for depth in range(1 if arguments.parents else len(names), len(names) + 1):
                 found = volume.find("/".join(names[:depth]))
                 if not (arguments.parents and found and found.is_dir):
-                    volume.mkdir("/".join(names[:depth]))
+                    volume.mkdir("/".join(names[:depth]) or "/")
 
 
 def attr_arguments(parser: argparse.ArgumentParser) -> None:
     add_image(parser)
     parser.add_argument("path", metavar="PATH", help="a path in the image; / for the disk itself")
-    parser.add_argument("words", metavar="NAME[=VALUE]", nargs="*", help="what to show or set")
+    parser.add_argument(
+        "words", metavar="NAME[=VALUE]", nargs="*", default=[], help="what to show or set"
+    )
     parser.add_argument("--json", action="store_true", help="print a JSON object")
 
 
@@ -102,7 +116,7 @@ def mkfs_arguments(parser: argparse.ArgumentParser) -> None:
     add("-t", "--type", dest="format", metavar="FORMAT", required=True, help="see retrofs formats")
     add("--variant", metavar="V", help="geometry or layout")
     add("--size", type=byte_count, metavar="SIZE", help="such as 720K or 32M")
-    add("--label", metavar="L", help="the disk's name")
+    add("--label", type=str, metavar="L", help="the disk's name")
     add("--system-from", metavar="IMAGE", help="make it bootable from this system disk")
     add("--diskdefs", metavar="FILE", help="CP/M layouts in cpmtools' syntax")
     add("--force", action="store_true", help="replace a file that exists")

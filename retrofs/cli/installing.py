@@ -33,8 +33,10 @@ def install_helpers(arguments: argparse.Namespace) -> None:
                 file.write(launcher)
             os.chmod(path, 0o755)
     except PermissionError:
-        command = f"sudo {shlex.quote(sys.executable)} -m retrofs install-helpers"
-        raise NotPermittedError(f"{path} needs root: run {command}") from None
+        command = ["sudo", sys.executable, "-m", "retrofs", "install-helpers"]
+        command += ["--dir", arguments.dir] if arguments.dir else []
+        command += ["--remove"] if arguments.remove else []
+        raise NotPermittedError(f"{path} needs root: run {shlex.join(command)}") from None
     say(f"{'removed' if arguments.remove else 'installed'} {path}")
 
 

@@ -2,15 +2,17 @@
 
 import argparse
 import os
+import stat
 import sys
 
 from retrofs.cli.common import add_image, byte_count, opened, say
-from retrofs.errors import InvalidError
+from retrofs.errors import ExistsError, InvalidError
 from retrofs.tools import blockmap
 from retrofs.tools.blockmap import DAMAGE_COLOUR, DAMAGE_SYMBOL, BlockMap, Colour, Owner
 from retrofs.volume import Use
 
 _TERMINAL_ROWS, _SVG_ROWS = 32, 48
+_SVG_START = b"<svg "
 
 
 def map_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +33,22 @@ def map(arguments: argparse.Namespace) -> None:
             exists, files = os.path.exists(arguments.svg), image.medium.files
             if exists and any(os.path.samefile(arguments.svg, file.path) for file in files):
                 raise InvalidError("the drawing must go into another file than the image")
+            if exists and _holds_other_data(arguments.svg):
+                raise ExistsError(f"{arguments.svg} exists and is no drawing: choose another name")
             blocks = blockmap.survey(image.volume, _SVG_ROWS)
             with open(arguments.svg, "w", encoding="utf-8") as drawing:
                 drawing.write(draw(blocks, os.path.basename(arguments.image)))
         elif arguments.offset is None:
             _show(arguments.image, blockmap.survey(image.volume, _TERMINAL_ROWS))
+
+
+def _holds_other_data(path: str) -> bool:
+    """With its arguments swapped, the drawing would replace a disk."""
+    mode = os.stat(path).st_mode
+    if not stat.S_ISREG(mode):
+        return stat.S_ISBLK(mode)
+    with open(path, "rb") as file:
+        return file.read(len(_SVG_START)) not in (b"", _SVG_START)
 
 
 def _shade(colour: Colour) -> int:

@@ -13,7 +13,13 @@ def mount_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mountpoint", metavar="MOUNTPOINT", help="an empty directory")
     parser.add_argument("-f", "--foreground", action="store_true", help="stay until unmounted")
     parser.add_argument(
-        "-o", dest="options", metavar="OPTS", action="append", default=[], help="mount options"
+        "-o",
+        dest="options",
+        type=str,
+        metavar="OPTS",
+        action="append",
+        default=[],
+        help="mount options",
     )
     add_detection(parser)
     table = "".join(f"  {name:<13}{meaning}\n" for name, meaning in OPTIONS.items())

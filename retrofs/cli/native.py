@@ -2,12 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
 
-from retrofs.cli.common import FAILED, add_image, complain, opened, say, say_json
+from retrofs.cli.common import FAILED, add_image, complain, counted, opened, say, say_json
 from retrofs.cli.progress import Progress
 from retrofs.emulation.machine import Machine
-from retrofs.errors import EmulationError, NotFoundError, UnsupportedError, cause
+from retrofs.errors import EmulationError, InvalidError, NotFoundError, UnsupportedError, cause
 from retrofs.media.device import MemoryDevice
 from retrofs.media.overlay import Overlay
 from retrofs.tools import native
@@ -39,6 +38,7 @@ def verify(arguments: argparse.Namespace) -> int:
                 )
         except (EmulationError, NotFoundError, UnsupportedError) as error:
             reason = f"cannot verify: {cause(error)}"
+            reason += f" (the system is {arguments.system})" if arguments.system else ""
     if verdict.unverified and not verdict.mismatches:
         count = len(verdict.unverified)
         reason = f"cannot verify {count} of its files; {verdict.kernel} reads the rest alike"
@@ -59,7 +59,8 @@ def verify(arguments: argparse.Namespace) -> int:
             for finding in findings:
                 say(": ".join(filter(None, (word, *finding))))
         if ok:
-            say(f"{arguments.image}: ok, {verdict.kernel} reads all {verdict.files} files alike")
+            read = f"{'all ' * (verdict.files > 1)}{counted(verdict.files, 'file')}"
+            say(f"{arguments.image}: ok, {verdict.kernel} reads {read} alike")
     if not ok:
         complain(arguments.image, reason or f"{verdict.kernel} and the driver disagree")
     return 0 if ok else FAILED
@@ -71,6 +72,7 @@ def boot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--run",
         dest="commands",
+        type=str,
         metavar="COMMAND",
         action="append",
         help="type this and leave; may be repeated",
@@ -84,24 +86,24 @@ def _show(output: str) -> None:
     print(text.encode(encoding, "replace").decode(encoding), end="", flush=True)
 
 
-def _typed_lines() -> Iterator[str]:
-    try:
-        yield from (line.rstrip("\r\n") for line in sys.stdin)
-    except KeyboardInterrupt:
-        return
-
-
 def _converse(machine: Machine, commands: list[str] | None) -> None:
     # A terminal has shown the line already, and the system echoes it again.
     echoed = commands is None and sys.stdin.isatty()
     _show(machine.banner)
     try:
-        for line in _typed_lines() if commands is None else commands:
-            output = machine.type_line(line)
+        for line in commands or (typed.rstrip("\r\n") for typed in sys.stdin):
+            try:
+                output = machine.type_line(line)
+            except InvalidError as error:
+                if not echoed:
+                    raise
+                # A slip of the finger must not cost the session's work.
+                complain(None, error)
+                continue
             first, _, rest = output.partition("\n")
             _show(rest if echoed and first.strip().upper() == line.strip().upper() else output)
     finally:
-        print()
+        print(flush=True)
 
 
 def boot(arguments: argparse.Namespace) -> None:
@@ -114,7 +116,11 @@ def boot(arguments: argparse.Namespace) -> None:
         disk = Overlay(volume.cache.device, MemoryDevice())
         machine = native.start(volume, disk, system, arguments.machine)
         if arguments.commands is None and sys.stdin.isatty():
-            kept = "saves what it wrote" if arguments.write else "discards what it wrote"
+            kept = (
+                "saves what it wrote, Ctrl-C discards it"
+                if arguments.write
+                else "discards what it wrote"
+            )
             complain(arguments.image, f"{machine.kernel}; Ctrl-D leaves and {kept}")
         _converse(machine, arguments.commands)
         if arguments.write:

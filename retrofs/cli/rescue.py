@@ -4,8 +4,17 @@ import argparse
 import contextlib
 from typing import Any
 
-from retrofs.cli.common import add_image, complain, opened, reading_options, say, say_json
-from retrofs.errors import InvalidError
+from retrofs.cli.common import (
+    FAILED,
+    add_image,
+    complain,
+    counted,
+    opened,
+    reading_options,
+    say,
+    say_json,
+)
+from retrofs.errors import InvalidError, cause
 from retrofs.image import Medium
 from retrofs.tools import fsck as checker
 from retrofs.tools import undelete as recovery
@@ -30,6 +39,8 @@ def fsck_arguments(parser: argparse.ArgumentParser) -> None:
 def fsck(arguments: argparse.Namespace) -> int:
     if arguments.force_journal and not arguments.repair:
         arguments.parser.error("--force-journal goes with --repair")
+    if arguments.undo and arguments.json:
+        arguments.parser.error("--json does not go with --undo")
     if not (arguments.repair or arguments.undo):
         with opened(arguments) as image:
             return _report(arguments, checker.Repair(image.volume, [], None))
@@ -84,25 +95,28 @@ def _verdict(arguments: argparse.Namespace, volume: Volume[Any], faults: int) ->
     if not faults:
         files = sum(not entry.is_dir for entry in volume.walk())
         space = f"{volume.free_bytes} of {volume.total_bytes} bytes free"
-        return f"clean, {files} file{'s' * (files != 1)}, {space}"
+        return f"clean, {counted(files, 'file')}, {space}"
     advice = " left" if arguments.repair else "; --repair mends what it safely can"
-    return f"{faults} fault{'s' * (faults != 1)}{advice}"
+    return counted(faults, "fault") + advice
 
 
 def undelete_arguments(parser: argparse.ArgumentParser) -> None:
     add_image(parser)
-    parser.add_argument("paths", metavar="PATH", nargs="*", help="what to recover, as listed")
+    parser.add_argument(
+        "paths", metavar="PATH", nargs="*", default=[], help="what to recover, as listed"
+    )
     parser.add_argument("--to", metavar="HOSTDIR", help="copy here, leaving the image as it is")
     parser.add_argument("--json", action="store_true", help="print the list as JSON")
 
 
-def undelete(arguments: argparse.Namespace) -> None:
+def undelete(arguments: argparse.Namespace) -> int:
+    if arguments.json and (arguments.paths or arguments.to):
+        arguments.parser.error("--json only lists: give it without PATH and --to")
     with opened(arguments, writable=bool(arguments.paths) and not arguments.to) as image:
         volume = image.volume
         if arguments.to:
-            for path, copy in recovery.copy_out(volume, arguments.paths, arguments.to):
-                say(f"copied {path[1:]} to {copy}")
-        elif arguments.paths:
+            return _copy_out(arguments, volume)
+        if arguments.paths:
             for path, revived in recovery.revive(volume, arguments.paths):
                 say(f"recovered {path[1:]}" + (f" as {revived[1:]}" if revived != path else ""))
         elif arguments.json:
@@ -123,3 +137,16 @@ def undelete(arguments: argparse.Namespace) -> None:
                 say(f"{found.confidence:<8} {found.size:>9} {path[1:]:<20} {found.reason}")
             if not listing:
                 complain(arguments.image, "no deleted file has left a trace")
+    return 0
+
+
+def _copy_out(arguments: argparse.Namespace, volume: Volume[Any]) -> int:
+    copies = list(recovery.copy_out(volume, arguments.paths, arguments.to))
+    for path, copy in copies:
+        if isinstance(copy, OSError):
+            complain(arguments.image, f"{path}: {cause(copy)}")
+        else:
+            say(f"copied {path[1:]} to {copy}")
+    if not copies:
+        complain(arguments.image, "no deleted file can be recovered")
+    return FAILED if any(isinstance(copy, OSError) for _, copy in copies) else 0

@@ -33,7 +33,7 @@ def order_named_by(path: str, sectors: Sectors) -> str | None:
 
 
 def require_room(path: str, replace: bool) -> None:
-    if os.path.lexists(path) and not replace:
+    if os.path.lexists(path) and not (replace or os.path.isdir(path)):
         raise ExistsError(f"{path} already exists: give --force to replace it")
 
 
@@ -76,10 +76,9 @@ def convert(
     notes = write_image(path, sectors, target, order, replace, read_dsc(medium.path))
     written = packing.arranged(sectors, target, order)
     if volume is None:
-        if sectors.order and medium.device.geometry is None:
-            notes.append(
-                f"no known file system: its sectors were taken as in {sectors.order} order"
-            )
+        is_guessed = sectors.order and medium.device.geometry is None
+        how = f"taken as in {sectors.order} order" if is_guessed else "copied as they are"
+        notes.append(f"no known file system: its sectors were {how}")
     elif written.order != sectors.order and not _shows_its_order(written, extension_of(path)):
         notes.append(f"nothing on the disk shows its {written.order} order: read it with --variant")
     return notes

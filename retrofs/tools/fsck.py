@@ -101,6 +101,8 @@ def repair(medium: Medium, options: Options) -> Repair:
         beside = os.path.abspath(os.path.basename(beside))
     names = (f"{beside}{UNDO_SUFFIX}{number or ''}" for number in itertools.count())
     undo_file = next(name for name in names if not os.path.lexists(name))
+    if not os.access(folder := os.path.dirname(undo_file), os.W_OK):
+        raise ReadOnlyError(f"no undo file can be made in {folder}: repair a copy somewhere else")
     with new_image(undo_file) as store:
         before = [(offset, medium.device.read(offset, len(data))) for offset, data in changes]
         Overlay(staged, store).commit(before)

@@ -5,6 +5,7 @@ import itertools
 import os
 import re
 import stat
+import sys
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
@@ -39,7 +40,12 @@ def _escaped(text: str) -> str:
 def _harmless(name: str) -> str:
     if name in ("", ".", ".."):
         return _escaped(name or " ")
-    return re.sub("[/\0\ud800-\udfff]", lambda found: _escaped(found[0]), name)
+    name = re.sub("[/\0\ud800-\udfff]", lambda found: _escaped(found[0]), name)
+    if name.isascii():
+        return name
+    # The locale may lack some letters.
+    encoding = sys.getfilesystemencoding()
+    return "".join(each if each.encode(encoding, "ignore") else _escaped(each) for each in name)
 
 
 def _fitted(name: str, room: int) -> str:
@@ -74,6 +80,12 @@ def status_of(path: str) -> os.stat_result | None:
         return os.lstat(path)
     except (FileNotFoundError, NotADirectoryError):
         return None
+
+
+def require_folder(path: str) -> None:
+    """The user has named it, so it may be a link, or be yet to make."""
+    if os.path.lexists(path) and not os.path.isdir(path):
+        raise NotDirectoryError(f"{path}: not a directory: name a folder for the files")
 
 
 def make_folder(path: str) -> None:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 
 from retrofs import formats
-from retrofs.errors import ExistsError, InvalidError
+from retrofs.errors import ExistsError, InvalidError, IsDirectoryError, ReadOnlyError, cause
 from retrofs.image import HostPath, extension_of, open_image
 from retrofs.media.device import BlockDevice
 from retrofs.media.hostfile import HostFile, sync_folder_of
@@ -47,6 +47,8 @@ def scratch_beside(path: HostPath) -> "contextlib.closing[HostFile]":
 def new_image(path: HostPath, replace: bool = False) -> Iterator[HostFile]:
     """An empty file that takes the place of `path` if the block succeeds."""
     target = os.path.realpath(path)
+    if os.path.isdir(target) or os.fspath(path).endswith(os.sep):
+        raise IsDirectoryError("a folder cannot be the new image: name a file")
     with contextlib.ExitStack() as stack:
         if os.path.lexists(target):
             if not replace:
@@ -54,12 +56,17 @@ def new_image(path: HostPath, replace: bool = False) -> Iterator[HostFile]:
             if not os.path.isfile(target):
                 raise InvalidError("is not a regular file: make an image and copy that onto it")
             old = stack.enter_context(contextlib.closing(HostFile(target, writable=True)))
+            if old.read_only:
+                raise ReadOnlyError(f"{path} cannot be replaced: {old.read_only}")
             old.lock()
         draft = _new_draft(target)
         try:
             with contextlib.closing(_Unpublished(draft, writable=True)) as file:
                 yield file
                 file.sync()
+            # It takes the mode of the file that it replaces, if there is one and the host lets it.
+            with contextlib.suppress(OSError):
+                os.chmod(draft, os.stat(target).st_mode & 0o777)
             os.replace(draft, target)
         except BaseException:
             os.unlink(draft)
@@ -95,7 +102,10 @@ def format_device(
     with contextlib.ExitStack() as stack:
         source = None
         if system_from is not None:
-            source = stack.enter_context(open_image(system_from)).volume
+            try:
+                source = stack.enter_context(open_image(system_from)).volume
+            except OSError as error:
+                raise InvalidError(f"the system disk {system_from}: {cause(error)}") from None
             if source.format != chosen.name:
                 raise InvalidError(f"the system disk is {source.format}, not {chosen.name}")
             if options.variant is None and size is None:

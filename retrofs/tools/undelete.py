@@ -1,10 +1,12 @@
 """Names the deleted files of a volume, and recovers them."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from typing import Any
 
 from retrofs.errors import DamagedError, ExistsError, InvalidError, NotFoundError
+from retrofs.tools import hostfiles
 from retrofs.volume import Deleted, Volume
 from retrofs.volume.files import CHUNK_BYTES
 from retrofs.volume.names import DUPLICATE_MARK
@@ -61,17 +63,35 @@ def revive(volume: Volume[Any], paths: list[str]) -> list[tuple[str, str]]:
     return done
 
 
-def copy_out(volume: Volume[Any], paths: list[str], folder: str) -> Iterator[tuple[str, str]]:
-    """With no paths, all that can be recovered. No host file is replaced."""
+def copy_out(
+    volume: Volume[Any], paths: list[str], folder: str
+) -> Iterator[tuple[str, str | OSError]]:
+    """Each file, by default all, and its copy or why it has none. No host file is replaced."""
     everything = {
         path: found for path, found in listing(volume).items() if found.confidence != "lost"
     }
     chosen = {path: found for path, _, found in (_chosen(volume, wanted) for wanted in paths)}
+    hostfiles.require_folder(folder)
     for path, deleted in (chosen or everything).items():
-        copy = os.path.join(folder, path.lstrip("/"))
-        os.makedirs(os.path.dirname(copy), exist_ok=True)
-        with open(copy, "xb") as file:
-            for position in range(0, deleted.size, CHUNK_BYTES):
-                length = min(CHUNK_BYTES, deleted.size - position)
-                file.write(volume.read_extents(deleted.extents, position, length))
-        yield path, copy
+        try:
+            yield path, _copy(volume, path, deleted, folder)
+        except OSError as error:
+            yield path, error
+
+
+def _copy(volume: Volume[Any], path: str, deleted: Deleted, folder: str) -> str:
+    *directories, name = path.lstrip("/").split("/")
+    os.makedirs(folder, exist_ok=True)
+    for directory in directories:
+        folder = os.path.join(folder, next(hostfiles.spellings(directory)))
+        hostfiles.make_folder(folder)
+    names = (f"{name}{DUPLICATE_MARK}{n}" if n > 1 else name for n in itertools.count(1))
+    places = (os.path.join(folder, next(hostfiles.spellings(each))) for each in names)
+    copy = next(place for place in places if not os.path.lexists(place))
+    chunks = (
+        volume.read_extents(deleted.extents, position, min(CHUNK_BYTES, deleted.size - position))
+        for position in range(0, deleted.size, CHUNK_BYTES)
+    )
+    draft = os.path.join(folder, f"{hostfiles.DRAFT}-{os.urandom(6).hex()}")
+    hostfiles.write_file(copy, chunks, draft)
+    return copy

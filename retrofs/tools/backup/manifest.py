@@ -139,7 +139,11 @@ def _members(folder: str) -> Iterator[tuple[str, Any]]:
     path = os.path.join(folder, MANIFEST)
     status = hostfiles.status_of(path)
     if status is None or not stat.S_ISREG(status.st_mode):
-        raise NotFoundError(f"{folder} is not the backup of one image: it has no {MANIFEST}")
+        if not os.path.isdir(folder):
+            raise NotFoundError(f"there is no folder {folder}: name the backup, then the new image")
+        raise NotFoundError(
+            f"{folder} is not the backup of one image: name the folder that holds its {MANIFEST}"
+        )
     with open(path, encoding="utf-8-sig") as file:
         try:
             yield from jsonstream.Reader(file).members(_LISTS)

@@ -64,6 +64,7 @@ class Job(NamedTuple):
 
 def back_up(source: str, job: Job, processes: int, advance: Advance) -> Iterator[Outcome]:
     """`advance` is told how much is done, and of how much."""
+    hostfiles.require_folder(job.folder)
     if not os.path.isdir(source):
         outcome = _attempt(job, Task(source), advance)
         tasks = list(outcome.members)
