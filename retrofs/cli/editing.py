@@ -57,7 +57,9 @@ def mv(arguments: argparse.Namespace) -> None:
                 _require_unlocked(volume, each, UNLOCKING)
             if target is not None and target.is_dir and target is not entry:
                 volume.rename(path, join_path(target.path, entry.host_name))
-            elif len(arguments.paths) == 1 and (entry.is_dir or not arguments.target.endswith("/")):
+            elif arguments.target.endswith("/") and not entry.is_dir:
+                volume.rename(path, arguments.target + entry.host_name)
+            elif len(arguments.paths) == 1:
                 volume.rename(path, arguments.target)
             else:
                 raise NotDirectoryError(f"{arguments.target}: not a directory")

@@ -63,9 +63,12 @@ class Putter:
             if os.path.isdir(host) and not recursive:
                 raise IsDirectoryError(f"{host}: is a directory: give -r")
         found = self._volume.find(target)
-        if found is not None and found.is_dir:
-            return [item for host in hosts for item in self._tree(self.item(host, found.path))]
-        if len(hosts) > 1 or (target.endswith("/") and not os.path.isdir(hosts[0])):
+        is_folder = target.endswith("/") and (len(hosts) > 1 or not os.path.isdir(hosts[0]))
+        # A missing directory is for the volume to refuse: some exist only once they hold a file.
+        if found.is_dir if found else is_folder:
+            directory = found.path if found else "/" + target.strip("/")
+            return [item for host in hosts for item in self._tree(self.item(host, directory))]
+        if len(hosts) > 1 or is_folder:
             raise NotDirectoryError(f"{target}: not a directory")
         item = self.item(hosts[0], "/")
         typed = self._volume.names.split_suffix(target)[1]

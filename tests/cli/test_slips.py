@@ -39,7 +39,9 @@ def disk(tmp_path, monkeypatch):
         ("rm disk /", 1, "the root cannot"),
         ("mv disk A B", 1, "retrofs attr"),
         ("put disk other B", 1, "retrofs attr"),
-        ("mv disk A NEW/", 1, "not a directory"),
+        ("mv disk A NEW/", 1, "NEW: no such"),
+        ("mv disk A A/", 1, "not a directory"),
+        ("put disk other NEW/", 1, "NEW: no such"),
         ("mkdir disk /", 1, "/: already exists"),
         ("mkfs -t fat new/", 1, "name a file"),
         ("convert disk folder", 1, "name a file"),
@@ -89,6 +91,13 @@ def test_force_keeps_the_mode_and_stops_at_write_protection(line, tmp_path):
     other.chmod(0o600)
     succeeds(*line.split())
     assert other.stat().st_mode & 0o777 == 0o600
+
+
+def test_an_empty_user_area_is_a_target(disk):
+    disk.write_bytes(volumes.image_of(volumes.fresh("cpm")))
+    succeeds("put", "disk", "other", "1/")
+    succeeds("mv", "disk", "1/OTHER", "2/")
+    assert succeeds("ls", "-R", "disk").out == "2\n2/OTHER\n"
 
 
 def test_closed_streams_are_no_error(tmp_path):

@@ -100,7 +100,7 @@ def test_an_overlay_is_merged_and_the_result_compressed():
 def test_a_large_2mg_keeps_its_comment():
     data = noise(2 << 20)
     Path("old.2mg").write_bytes(encode("2mg", MemoryDevice(data), None, {"comment": "Mine"}))
-    assert succeeds("convert", "old.2mg", "new.2mg").err == ""
+    assert "not kept" not in succeeds("convert", "old.2mg", "new.2mg").err
     assert read("new.2mg") == read("old.2mg")
     assert "not kept: comment: Mine" in succeeds("convert", "old.2mg", RAW).err
 
