@@ -1,15 +1,12 @@
 """Recognises CP/M, which records no parameters, by the layout under which its directory adds up."""
 
-import contextlib
-import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from retrofs.errors import DamagedError, InvalidError
+from retrofs.formats.cpm import evidence
 from retrofs.formats.cpm.layout import (
     CDOS_LABEL,
     DISKDEFS,
-    ENTRY,
     FILLER,
     LABEL,
     STAMPS,
@@ -23,11 +20,7 @@ from retrofs.media.device import BlockDevice
 from retrofs.volume import Grade, Match, Options
 
 _HOPELESS = 8
-_PIECE = 4096
-_HEAD_BYTES = 64 << 10
 _BLANK_CHECK_BYTES = 1 << 20
-# Some slot that holds the first entry of a file that has data.
-_SOME_FILE = rb"(?s)(?:.{32})*?[\0-\x0f][!-Z][ -Z]{7}[ -Z\xa0-\xda]{3}[\0-\x0f].\0[\1-\x80][^\0]"
 
 
 class _Tally:
@@ -57,6 +50,8 @@ class _Tally:
         shared = identity in self._seen or len(set(blocks) - self.blocks) < len(blocks)
         if shared or part.miscounts or part.strays():
             self.bad += 1
+        elif any(block < self._layout.directory_blocks for block in blocks):
+            self.loose += 1
         elif len(blocks) == part.blocks_needed and all(part.blocks[: len(blocks)]):
             self.tight += 1
         else:
@@ -88,7 +83,7 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
     if options.variant is not None or options.diskdefs is not None:
         return _probe_as_told(device, options)
     best = _best(device, DISKDEFS)
-    if (not best or best[0][1].grade is Grade.BARELY) and _may_hold_files(device):
+    if (not best or best[0][1].grade is Grade.BARELY) and evidence.may_hold_files(device):
         return _probe_installed(device, options) or _match(device, DISKDEFS, best)
     return _match(device, DISKDEFS, best)
 
@@ -132,6 +127,9 @@ def _probe_installed(device: BlockDevice, options: Options) -> Match | None:
     best = _best(device, layouts)
     if not best or best[0][1].grade < Grade.GOOD or not best[0][1].packed:
         return None
+    layout = layouts[best[0][0]]
+    if evidence.runs_out_and_back(device) or evidence.is_mostly_unwritten(device, layout):
+        return None
     return None if _are_rivals(layouts, best) else _match(device, layouts, best)
 
 
@@ -157,7 +155,11 @@ def _best(
         if (fit := _fit(device, layout, layout in (vouched or ())))
     ]
     top = max((fit[:3] for _, fit in fits), default=None)
-    return [(name, fit) for name, fit in fits if fit[:3] == top]
+    best = [(name, fit) for name, fit in fits if fit[:3] == top]
+    if len(best) < 2:
+        return best
+    doubts = {name: evidence.doubts(device, layouts[name]) for name, _ in best}
+    return [(name, fit) for name, fit in best if doubts[name] == min(doubts.values())]
 
 
 def _fit(device: BlockDevice, layout: Diskdef, vouched: bool = False) -> _Fit | None:
@@ -167,7 +169,7 @@ def _fit(device: BlockDevice, layout: Diskdef, vouched: bool = False) -> _Fit | 
     if (too_long and not vouched) or device.size <= layout.offset + layout.start:
         return None
     tally = _Tally(layout)
-    for slot in _slots(device, layout):
+    for slot in evidence.slots(device, layout):
         tally.count(slot)
         if tally.bad >= _HOPELESS + 2 * tally.tight:
             return None
@@ -192,16 +194,6 @@ def _fit(device: BlockDevice, layout: Diskdef, vouched: bool = False) -> _Fit | 
     return _Fit(grade, score, whole, packed)
 
 
-def _slots(device: BlockDevice, layout: Diskdef) -> Iterator[bytes]:
-    unit = layout.sector_bytes
-    for position in range(0, layout.entries * ENTRY.size, unit):
-        with contextlib.suppress(DamagedError):
-            slot = layout.slot_of(layout.boot_sectors + position // unit)
-            data = device.read(layout.offset + slot * unit, unit)
-            length = min(unit, layout.entries * ENTRY.size - position)
-            yield from (data[at : at + ENTRY.size] for at in range(0, length, ENTRY.size))
-
-
 def _holds_blocks(device: BlockDevice, layout: Diskdef, tally: _Tally) -> bool:
     """cpmtools' images end with the last sector that was written."""
     last = layout.start + (max(tally.blocks, default=0) + 1) * layout.block_bytes - 1
@@ -211,21 +203,15 @@ def _holds_blocks(device: BlockDevice, layout: Diskdef, tally: _Tally) -> bool:
 
 def _is_formatted(device: BlockDevice, layout: Diskdef, vouched: bool) -> bool:
     """An empty directory counts on a disk with no data behind it, but something before it."""
+    from retrofs.formats.foreign import known_system
+
     start = layout.offset + layout.start + layout.directory_blocks * layout.block_bytes
     end = min(device.size, layout.offset + layout.size, start + _BLANK_CHECK_BYTES)
     try:
         if device.read(start, max(0, end - start)).strip(FILLER):
             return False
-        head = min(layout.start, _BLANK_CHECK_BYTES)
-        return vouched or bool(device.read(layout.offset, head).strip(FILLER))
+        head = device.read(layout.offset, min(layout.start, _BLANK_CHECK_BYTES))
+        # Other systems format with E5 too, and small files fit where the boot tracks would be.
+        return vouched or bool(head.strip(FILLER) and not known_system(head))
     except DamagedError:
         return False
-
-
-def _may_hold_files(device: BlockDevice) -> bool:
-    """Spares other disks the reading of cpmtools' file."""
-    for offset in range(0, min(device.size, _HEAD_BYTES), _PIECE):
-        with contextlib.suppress(DamagedError):
-            if re.match(_SOME_FILE, device.read(offset, _PIECE)):
-                return True
-    return False

@@ -87,6 +87,11 @@ class Diskdef(NamedTuple):
         return (self.size - self.start) // self.block_bytes
 
     @property
+    def file_blocks(self) -> range:
+        """Those that a file may name. CP/M reads reserved blocks, though it never allocates one."""
+        return range(-(-self.entries * ENTRY.size // self.block_bytes), self.blocks)
+
+    @property
     def pointers(self) -> int:
         return 16 if self.blocks <= 256 else 8
 

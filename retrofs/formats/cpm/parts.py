@@ -78,5 +78,5 @@ class Part:
 
     def strays(self) -> list[int]:
         """The places of the block numbers that are off the disk or in the directory."""
-        valid = range(self._layout.directory_blocks, self._layout.blocks)
+        valid = self._layout.file_blocks
         return [at for at, block in enumerate(self.blocks) if block and block not in valid]

@@ -40,7 +40,7 @@ class CPMRescue(CPMUsers):
         copied = 0
         for number, part in entry.parts.items():
             for at, block in enumerate(part.blocks):
-                if block in taken and block in self._data_blocks:
+                if block in taken and block in self._file_blocks:
                     is_needed = (
                         number * self.layout.entry_bytes + at * self.block_bytes < entry.size
                     )

@@ -34,6 +34,7 @@ class CPMStorage(Volume[CPMEntry]):
         self.max_file_bytes = 8 << 20 if layout.system in ("2.2", "isx") else 32 << 20
         self._per_part = layout.entry_bytes // layout.block_bytes
         self._data_blocks = range(layout.directory_blocks, layout.blocks)
+        self._file_blocks = layout.file_blocks
         self.directory = Directory(self.cache, layout, self._missing)
         files, self._strange = live_files(self.directory, layout)
         self._unlisted: dict[int, list[CPMEntry]] = {}
@@ -77,7 +78,7 @@ class CPMStorage(Volume[CPMEntry]):
     def _block_of(self, entry: CPMEntry, index: int) -> int:
         part = entry.parts.get(index // self._per_part)
         block = part.blocks[index % self._per_part] if part else 0
-        return block if block in self._data_blocks else 0
+        return block if block in self._file_blocks else 0
 
     def _runs(self, entry: CPMEntry, indices: range) -> Extents:
         blocks = (self._block_of(entry, index) for index in indices)
@@ -102,7 +103,7 @@ class CPMStorage(Volume[CPMEntry]):
         runs: list[list[int]] = []
         following = -1
         for named in blocks:
-            block = named if named in self._data_blocks else 0
+            block = named if named in self._file_blocks else 0
             if block == following:
                 runs[-1][1] += 1
             else:
@@ -137,7 +138,7 @@ class CPMStorage(Volume[CPMEntry]):
 
     def _release(self, blocks: Iterable[int]) -> None:
         named = {block for part in self._strange for block in part.blocks}
-        for block in filter(None, blocks):
+        for block in filter(self._data_blocks.__contains__, blocks):
             if block in named:
                 self._kept.append(block)
             else:
@@ -239,7 +240,7 @@ class CPMStorage(Volume[CPMEntry]):
         self._release(entry.blocks())
 
     def _spans(self, blocks: Iterable[int]) -> list[Span]:
-        valid = (block for block in blocks if block in self._data_blocks)
+        valid = (block for block in blocks if block in self._file_blocks)
         return Extents((self._offset_of(block), self.block_bytes) for block in valid).spans()
 
     def claims(self, entry: CPMEntry) -> Iterable[Span]:
@@ -249,10 +250,14 @@ class CPMStorage(Volume[CPMEntry]):
         """Kaypro keeps part of its system in blocks reserved for the directory."""
         layout = self.layout
         end = layout.start + layout.entries * ENTRY.size
-        spare = self._offset_of(layout.directory_blocks) - end
+        spare = Extents([(end, self._offset_of(self._file_blocks.start) - end)])
+        if reserved := set(range(self._file_blocks.start, layout.directory_blocks)):
+            reserved.difference_update(*(entry.blocks() for entry in self.walk()))
+            for span in self._spans(sorted(reserved)):
+                spare.append(*span)
         return [
             Claim(0, layout.start, Use.SYSTEM, "boot tracks"),
-            Claim(end, spare, Use.SYSTEM, "boot area behind the directory"),
+            *(Claim(*span, Use.SYSTEM, "boot area behind the directory") for span in spare.spans()),
         ]
 
     def system_claims(self) -> Iterable[Claim]:

@@ -168,3 +168,55 @@ def test_an_error_names_file_and_line(tmp_path, settings, complaint):
     (tmp_path / "defs").write_text(definition("x", settings))
     with pytest.raises(InvalidError, match=complaint):
         volumes.mount(volumes.blank("cpm"), diskdefs=str(tmp_path / "defs"))
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    def install(**layouts):
+        (tmp_path / "installed").write_text("".join(map(definition, layouts, layouts.values())))
+        monkeypatch.setattr(diskdefs, "INSTALLED", [str(tmp_path / "installed")])
+
+    return install
+
+
+def holding(variant, files):
+    device, options = volumes.MemoryDevice(), Options(format="cpm", variant=variant)
+    volumes.format_device(device, options)
+    volume = formats.open_volume(device, options)
+    for number, data in enumerate(files):
+        volume.save(f"/F{number}", [data])
+    volume.flush()
+    return device.data
+
+
+SKEWS = {f"skew{step}": f"{LAYOUTS['mask1']}, skew {step}" for step in (3, 5)}
+
+
+@pytest.mark.parametrize("variant", SKEWS)
+def test_layouts_that_show_one_directory_are_told_by_the_data(install, variant):
+    install(**SKEWS)
+    volume = volumes.mount(holding(variant, [noise(100)]))
+    assert (volume.variant, volume.read("/F0")) == (variant, noise(100))
+
+
+def test_a_gap_in_the_directory_tells_against_a_skew(install):
+    swapped = ",".join(map(str, [0, 2, 1, *range(3, 32)]))
+    install(swapped=f"{LAYOUTS['mask1']}, skewtab {swapped}", plain=LAYOUTS["mask1"])
+    assert volumes.mount(holding("plain", [b"x"] * 20)).variant == "plain"
+
+
+def test_an_installed_layout_that_finds_only_filler_in_the_files_is_not_taken(install):
+    install(**SKEWS)
+    image = holding("skew3", [noise(100)])
+    install(skew5=SKEWS["skew5"])
+    with pytest.raises(UnknownFormatError, match="CP/M disk of unknown layout"):
+        volumes.mount(image)
+
+
+def test_a_double_sided_cpm_86_disk_is_not_read_in_the_wrong_order(install):
+    install(pc="tracks 20, blocksize 2048")
+    image = holding("pc", [noise(30000)])
+    assert volumes.mount(image).variant == "pc"
+    image[511] = 1
+    with pytest.raises(UnknownFormatError, match="CP/M-86"):
+        volumes.mount(image)

@@ -224,3 +224,18 @@ def test_a_system_is_copied_with_what_lies_behind_the_directory(tmp_path):
     original = system.read_bytes()
     assert device.data[:9216] == original[:5120] + b"\xe5" * 2048 + original[7168:9216]
     assert volumes.mount(device.data).variant == "kpii"
+
+
+def test_a_file_may_lie_in_reserved_blocks_which_stay_reserved():
+    volume = volumes.fresh("cpm:kpii")
+    free, data = volume.free_bytes, noise(3072)
+    volume.cache.write(volume.layout.start, b"\0OLD        \0\0\0\x18\2\3\4".ljust(32, b"\0"))
+    volume.cache.write(volume.layout.start + 2048, data)
+    volume = remount(volume)
+    assert (volume.variant, faults(volume), volume.read("/OLD")) == ("kpii", [], data)
+    volume.write("/OLD", 0, b"new")
+    assert remount(volume).read("/OLD") == b"new" + data[3:]
+    volume.unlink("/OLD")
+    assert (volume.free_bytes, faults(volume)) == (free, [])
+    volume.save("/A", [b"x"])
+    assert slot(volume, 0)[16] == 4
