@@ -2,7 +2,14 @@
 
 from retrofs.formats.dosdir import evidence
 from retrofs.formats.dosdir.layout import Shape
-from retrofs.formats.fat.layout import BOOT, BOOT_SIGNATURE, FLOPPIES, SECTOR, declared_shape
+from retrofs.formats.fat.layout import (
+    ACORN_800K,
+    BOOT,
+    BOOT_SIGNATURE,
+    FLOPPIES,
+    SECTOR,
+    declared_shape,
+)
 from retrofs.media.device import BlockDevice
 from retrofs.volume import Match, Options
 
@@ -37,6 +44,8 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
         wanted = options.variant == name or (options.variant in (None, "fat12") and suggested)
         if wanted and shape not in weighed:
             weighed[shape] = evidence.weigh(device, shape, media == shape.media)
+    if options.variant in (None, "fat12") and _is_acorn_800k(device):
+        weighed[ACORN_800K] = evidence.weigh(device, ACORN_800K, True)
     if not weighed:
         return None
     shape = max(weighed, key=lambda shape: weighed[shape].rank)
@@ -44,6 +53,11 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
     if grade is None or (not weighed[shape].whole and _is_partitioned(device)):
         return None
     return Match(grade, _variant_of(shape), device, shape)
+
+
+def _is_acorn_800k(device: BlockDevice) -> bool:
+    fits = evidence.fits(device, ACORN_800K)
+    return fits and evidence.media_of(device, ACORN_800K) == ACORN_800K.media
 
 
 def _is_partitioned(device: BlockDevice) -> bool:

@@ -78,6 +78,8 @@ FLOPPIES = {
     "msx-360k": Medium("MSX single-sided", 1, 9, Shape(SECTOR, 720, 2, 1, 2, 112, 0xF8)),
     "atari-720k": Medium("Atari ST double-sided", 2, 9, Shape(SECTOR, 1440, 2, 1, 5, 112, 0xF9)),
 }
+# DOS Plus on Acorn's Master 512 has no boot sector: its one FAT comes first.
+ACORN_800K = Shape(1024, 800, 1, 0, 2, 192, 0xFD, fats=1)
 
 
 def declared_shape(boot: Fields) -> Shape | None:

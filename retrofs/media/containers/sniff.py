@@ -11,6 +11,7 @@ _MAGICS = {
     "woz": (b"WOZ1", b"WOZ2"),
     "imd": (b"IMD",),
     "td0": (b"TD", b"td"),
+    "msa": (b"\x0e\x0f\0",),
 }
 WRAPPERS = ("gzipped", "ziparchive")
 

@@ -131,3 +131,15 @@ def test_the_size_implies_the_variant(size, variant):
 def test_a_size_that_the_variant_cannot_have_is_refused(variant, size):
     with pytest.raises(InvalidError):
         volumes.blank(f"fat:{variant}", size)
+
+
+def test_a_master_512_disk_has_its_one_fat_where_a_boot_sector_would_be():
+    entry = b"OLD     TXT".ljust(26, b"\0") + struct.pack("<HI", 2, 1500)
+    head = b"\xfd\xff\xff\x03\xf0\xff".ljust(0x800, b"\0") + entry
+    volume = volumes.mount((head.ljust(0x2000, b"\0") + noise(1500)).ljust(800 << 10, b"\xe5"))
+    assert (volume.variant, volume.free_bytes) == ("fat12", 790 << 10)
+    volume.set_label("GEM")
+    filled = volumes.fill(volume)
+    volume = volumes.mount(image_of(volume), "fat:fat12")
+    assert contents(volume) == {"/OLD.TXT": noise(1500), **filled}
+    assert (volume.label, faults(volume)) == ("GEM", [])
