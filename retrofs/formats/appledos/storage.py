@@ -190,17 +190,25 @@ class AppleStorage(Volume[AppleEntry]):
             return _spans(self.catalog.sectors)
         return () if entry.is_twin else _spans(entry.file.numbers())
 
-    def _boot_sectors(self) -> list[int]:
-        """A disk without DOS may keep files on tracks 1 and 2."""
+    def _set_aside(self, numbers: Iterable[int]) -> list[int]:
+        """Those that are marked used, though no file or catalog has them."""
         entries = self.children(self.root)
         owned = {number for entry in entries for number in entry.file.numbers()}
         owned.update(self.catalog.sectors)
-        numbers = range(layout.BOOT_TRACKS * self.layout.sectors)
         return [n for n in numbers if n not in owned and not self.disk.is_free(n)]
+
+    def _boot_sectors(self) -> list[int]:
+        """A disk without DOS may keep files on tracks 1 and 2."""
+        return self._set_aside(range(layout.BOOT_TRACKS * self.layout.sectors))
 
     def system_claims(self) -> Iterable[Claim]:
         for span in _spans(self._boot_sectors()):
             yield Claim(*span, Use.SYSTEM, "boot tracks")
+        # Marking a sector used is the only way to keep DOS off a bad or unformatted one.
+        behind = range(layout.BOOT_TRACKS * self.layout.sectors, self.volume_bytes // SECTOR)
+        if lost := {at // SECTOR for at, _ in self.cache.device.unreadable()}:
+            for span in _spans(self._set_aside(lost.intersection(behind))):
+                yield Claim(*span, Use.DEFECT, "unreadable sectors")
         yield Claim(self.layout.vtoc * SECTOR, SECTOR, Use.SYSTEM, "VTOC")
 
     def free_spans(self) -> Iterable[Span]:

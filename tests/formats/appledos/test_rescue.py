@@ -1,8 +1,11 @@
 import pytest
 
 from retrofs.errors import DamagedError
+from retrofs.formats import open_volume
 from retrofs.tools.fsck import mend_all
+from retrofs.volume import Options
 from tests.support import volumes
+from tests.support.scratched import Scratched
 from tests.support.volumes import contents, faults, image_of, noise, remount
 
 
@@ -117,3 +120,12 @@ def test_a_deleted_file_whose_sectors_were_used_again_is_lost():
     volume.unlink("/A")
     volume.save("/B#f20000", [noise(110_000)])
     assert [deleted.confidence for deleted in volume.deleted()] == ["lost"]
+
+
+@pytest.mark.parametrize("is_free", [False, True])
+def test_an_unreadable_sector_is_no_fault_once_it_is_marked_used(is_free):
+    device = Scratched(image_of(patched((at(17, 0, 0x38 + 4 * 5), [255, 254 + is_free]))))
+    device.lost = at(5, 0), 256
+    volume = open_volume(device, Options())
+    assert [kind for kind, _, _ in faults(volume)] == ["unreadable"] * is_free
+    assert [claim[:2] for claim in volume.defects()] == [device.lost] * (not is_free)
