@@ -1,8 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# The default editable mode adds 20 ms to the start of every process.
-INSTALL = $(BIN)/pip install --quiet --config-settings editable_mode=compat --editable
+INSTALL = $(BIN)/pip install --quiet --editable
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo test lint long-test bench install-helpers dist-test fuse peers
@@ -10,7 +9,6 @@ SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 $(VENV)/.installed: setup.cfg
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/packages venv
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet 'pip>=23.1'
 	$(INSTALL) .
 	@touch $@
 
@@ -41,10 +39,14 @@ long-test: peers $(VENV)/.tools
 	$(BIN)/pytest --numprocesses auto -k 'test_fuzz or test_model or test_crashes' $(PYTEST_FLAGS)
 
 dist-test: fuse $(VENV)/.tools
+	$(BIN)/pip install --quiet 'pip>=22.3'
 	.ci/distribution $(BIN)/python
 
-bench: peers $(VENV)/.tools
-	$(BIN)/python -m benchmarks $(BENCH)
+# An editable install adds 20 ms to the start of every process, which would flatter the ratios.
+bench: peers
+	$(PYTHON) -m venv build/bench
+	build/bench/bin/pip install --quiet '.[test]'
+	build/bench/bin/python -m benchmarks $(BENCH)
 
 install-helpers: $(VENV)/.installed
 	$(if $(DESTDIR),,$(SUDO)) $(BIN)/retrofs install-helpers $(if $(DESTDIR),--dir $(DESTDIR)/sbin)

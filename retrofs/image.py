@@ -134,7 +134,7 @@ class Image:
         """Close the image and say why, if it cannot be written."""
         try:
             if reason := self.volume.read_only:
-                raise ReadOnlyError(f"cannot be written: {reason}")
+                raise ReadOnlyError(f"is read-only: {reason}")
         except RetrofsError:
             self.medium.close()
             raise

@@ -80,7 +80,7 @@ def looks_like(device: BlockDevice) -> str:
         return f"it looks like {known}"
     if device.size % 128 or device.size < _SMALLEST_DISK:
         return f"at {device.size} bytes it is truncated, or no disk image at all"
-    return "it has no known file system; -t and --variant overrule detection"
+    return "no such file system was found; retrofs formats lists what -t and --variant can try"
 
 
 def _is_blank(device: BlockDevice, filler: bytes) -> bool:

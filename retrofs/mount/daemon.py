@@ -69,6 +69,9 @@ class Mount:
         self._options = options
         self.warnings: list[str] = []
         is_folder = os.path.isdir(self._source)
+        if options.overlay:
+            # Opening would make the overlay file, which a failure should not leave behind.
+            check_mount_point(self._mountpoint, self._source)
         self._root: Branch = (FolderBranch if is_folder else open_file_branch)(
             self._source, options
         )
@@ -132,6 +135,8 @@ class Mount:
         if not said.endswith(_READY):
             os.waitpid(child, 0)
             lines = said.decode(errors="replace").splitlines() or ["the daemon ended silently"]
+            if any("/dev/fuse" in line or "device not found" in line for line in lines):
+                lines.insert(0, "you need a /dev/fuse that you may read and write")
             raise RetrofsError("; ".join(dict.fromkeys(reversed(lines))))
 
     def _be_daemon(self, pipe: int) -> NoReturn:

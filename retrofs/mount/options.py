@@ -52,7 +52,9 @@ class MountOptions(NamedTuple):
 def _number(name: str, text: str, base: int, most: int) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 12):
         raise InvalidError(f"{name}= takes a number, not {text!r}")
-    if (base == 8 and text.strip("01234567")) or int(text, base) > most:
+    if base == 8 and text.strip("01234567"):
+        raise InvalidError(f"{name}= takes an octal number, not {text!r}")
+    if int(text, base) > most:
         raise InvalidError(f"{name}={text} is out of range")
     return int(text, base)
 
@@ -67,12 +69,14 @@ def _words(texts: list[str], sloppy: bool) -> dict[str, str]:
     given = {}
     for word in filter(None, ",".join(texts).split(",")):
         name, equals, value = word.partition("=")
-        if name in ("ro", "rw"):
+        if word in ("ro", "rw"):
             given["mode"] = name
         elif (name + equals in OPTIONS and bool(value) == bool(equals)) or word == "noexec":
             given[name] = value
         elif name + "=" in OPTIONS:
             raise InvalidError(f"the option {name}= needs a value")
+        elif name in OPTIONS:
+            raise InvalidError(f"the option {name} takes no value")
         elif not (sloppy or name in _IGNORED or name.startswith("x-")):
             raise InvalidError(f"no mount option {word!r} (there are: {' '.join(OPTIONS)})")
     return given

@@ -76,6 +76,11 @@ class ChainStorage(Volume[ChainEntry]):
     def _link_directory(self, directory: ChainEntry, parent: ChainEntry) -> None:
         """Bring that up to date after a move."""
 
+    def _reload(self) -> None:
+        # The largest table is 40 MiB, so the old one has to go before the new one comes.
+        vars(self).pop("table", None)
+        super()._reload()
+
     def _use_table(self, table: ChainTable, block_zero: int) -> None:
         """`block_zero` is where block 0 would lie on the volume."""
         self.table = table

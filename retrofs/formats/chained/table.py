@@ -13,6 +13,7 @@ from retrofs.media.cache import BlockCache
 from retrofs.volume import FaultKind
 
 FREE = 0
+_PIECE_BYTES = 1 << 20
 # First block and count.
 Blocks = tuple[int, int]
 
@@ -56,19 +57,21 @@ class ChainTable:
 
     def _read(self, count: int) -> "array[int]":
         layout = self.layout
-        data = self._read_copy(count * layout.bits // 8)
-        links = array("I" if layout.bits == 32 else "H")
-        links.frombytes(_widened(data) if layout.bits == 12 else data)
+        links, length = array("I" if layout.bits == 32 else "H"), count * layout.bits // 8
+        # In pieces, so that a large table is never in memory twice.
+        for start in range(0, length, _PIECE_BYTES):
+            data = self._read_copy(start, min(_PIECE_BYTES, length - start))
+            links.frombytes(_widened(data) if layout.bits == 12 else data)
         if layout.byte_order != sys.byteorder:
             links.byteswap()
         return links
 
-    def _read_copy(self, length: int) -> bytes:
+    def _read_copy(self, start: int, length: int) -> bytes:
         *earlier, last = self.layout.offsets
         for offset in earlier:
             with contextlib.suppress(DamagedError):
-                return self._cache.read(offset, length)
-        return self._cache.read(last, length)
+                return self._cache.read(offset + start, length)
+        return self._cache.read(last + start, length)
 
     def _write(self, first: int, count: int) -> None:
         layout = self.layout
@@ -160,7 +163,7 @@ class ChainTable:
             self._write(first, count)
 
     def free_runs(self) -> Iterator[Blocks]:
-        return ((run.start(), len(run[0])) for run in re.finditer(b"\1+", self.free))
+        return ((run.start(), run.end() - run.start()) for run in re.finditer(b"\1+", self.free))
 
     def bad_blocks(self) -> Iterator[int]:
         block, stop = self.layout.blocks.start - 1, self.layout.blocks.stop

@@ -42,6 +42,7 @@ CONTAINERS = (
     ContainerKind("imd", (".imd",), True, "ImageDisk"),
     ContainerKind("hdf", (".hdf",), True, "Acorn hard disc behind a 512-byte prefix"),
     ContainerKind("td0", (".td0",), False, "Teledisk, plain or compressed"),
+    ContainerKind("msa", (".msa",), False, "Atari ST, Magic Shadow Archiver"),
     ContainerKind("gzip", (".gz",), False, "any of these, compressed"),
     ContainerKind("zip", (".zip",), False, "an archive of one image, or a collection of several"),
 )

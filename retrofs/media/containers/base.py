@@ -9,7 +9,7 @@ from retrofs import limits
 from retrofs.errors import DamagedError, DiskFullError, LimitError, ReadOnlyError
 from retrofs.media.device import BlockDevice, Layer, Span, Write
 
-WAY_TO_WRITE = "mount it with -o overlay=FILE, or convert it"
+WAY_TO_WRITE = "give --overlay FILE, or convert it"
 
 # Keys of `extras` that more than one container knows.
 COMMENT = "comment"

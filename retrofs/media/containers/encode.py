@@ -262,7 +262,6 @@ _TARGETS = {
     "imd": _Target(_imd, _IMD_KEEPS, True),
     "hdf": _Target(_hdf, (hdf.PREFIX,), False),
 }
-ENCODABLE = tuple(_TARGETS)
 
 
 def encode(container: str, sectors: BlockDevice, geometry: Geometry | None, notes: Notes) -> bytes:

@@ -34,7 +34,8 @@ class Inventory:
         lost = sorted(medium.unreadable())
         self._sectors, self._lost = self._placement.straightened(lost)
         # On a damaged volume, what the map calls free may be a broken file's only copy.
-        self._keeps_free = volume.volume_bytes <= SMALL_VOLUME_BYTES or bool(self.faults)
+        stored_bytes = min(volume.volume_bytes, medium.size)
+        self._keeps_free = stored_bytes <= SMALL_VOLUME_BYTES or bool(self.faults)
         sectors = describe(medium, volume, volume.options.extension)
         self.head: Fields = {
             "version": VERSION,

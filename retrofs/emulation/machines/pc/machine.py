@@ -34,8 +34,8 @@ _DOS_1 = (1, 25)
 _SIGN_ON = re.compile(r"(IBM|COMPAQ) Personal Computer DOS\s+Version (\d\.\d+)")
 _BRANDS = {"IBM": "PC DOS", "COMPAQ": "Compaq DOS"}
 _FREEDOS_SIGN_ON = re.compile(r"FreeDOS kernel\b.*?\bbuild (\d+)")
-# What the CHKDSK of PC DOS 2 says of a media byte that came after its time.
-_LATER_MEDIA, _UNKNOWN_MEDIA = 0xF0, "Probable non-DOS disk."
+# What the CHKDSK of PC DOS 2 says of a media byte that came after its time, or from Atari.
+_UNKNOWN_MEDIA = "Probable non-DOS disk."
 
 
 class PcMachine(DosMachine):
@@ -67,8 +67,7 @@ class PcMachine(DosMachine):
 
     def survey(self, progress: Progress | None = None) -> NativeListing:
         listing = super().survey(progress)
-        if layouts.BPB.parse(self._disk.read(0, SECTOR)).media == _LATER_MEDIA:
-            listing.complaints = [line for line in listing.complaints if line != _UNKNOWN_MEDIA]
+        listing.complaints = [line for line in listing.complaints if line != _UNKNOWN_MEDIA]
         return listing
 
     def _meta_keys(self) -> tuple[str, ...]:
