@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -77,9 +78,9 @@ def _round(point: Path, *command: object) -> list[float]:
 
 
 def _on_the_host(folder: Path) -> float:
-    """What any driver has to add to the baseline, for which the target leaves it half again."""
+    """The least that a journal adds to the baseline, for which the target leaves half again."""
     (folder / "BULK").unlink(missing_ok=True)
-    return seconds(write_bulk, folder)
+    return seconds(write_bulk, folder) + seconds(zlib.crc32, _DATA * (BULK // PIECE))
 
 
 def _large_volume(folder: Path, kind: str) -> Iterator[Figure]:
@@ -116,6 +117,6 @@ def figures(folder: Path) -> Iterator[Figure]:
             yield Figure(f"{work}, {kind}", best[0], best[1], target)
     bare = min(_on_the_host(folder) for _ in range(ROUNDS))
     floor = min(row[0] for row in null)
-    yield Figure("write 24 MiB to a host file, without FUSE", bare, floor, 0.5)
+    yield Figure("write and CRC 24 MiB, without FUSE", bare, floor, 0.5)
     for kind in KINDS:
         yield from _large_volume(folder, kind)

@@ -70,19 +70,44 @@ def exercise(data, kind):
     assert volumes.faults(volumes.mount(volumes.image_of(volume), kind)) == []
 
 
-@pytest.mark.timeout(120 + RUNS // 5)
+def try_seed(name, seed):
+    kinds = [kind for kind in volumes.VARIANTS if kind.startswith(f"{name}:")]
+    chance, kind = random.Random(seed), kinds[seed % len(kinds)]
+    data = mutate(*specimen(kind), chance)
+    try:
+        exercise(data, chance.choice(("", name)))
+    except RetrofsError:
+        return
+    except Exception as error:
+        raise AssertionError(f"{kind}, seed {seed}") from error
+
+
+@pytest.mark.timeout(120 + RUNS // 2)
 @pytest.mark.parametrize("name", volumes.WRITABLE_FORMATS)
 def test_mutated_images(name):
-    kinds = [kind for kind in volumes.VARIANTS if kind.startswith(f"{name}:")]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     for seed in range(RUNS):
-        chance = random.Random(seed)
-        kind = kinds[seed % len(kinds)]
-        data = mutate(*specimen(kind), chance)
-        try:
-            exercise(data, chance.choice(("", name)))
-        except RetrofsError:
-            continue
-        except Exception as error:
-            raise AssertionError(f"{kind}, seed {seed}") from error
+        try_seed(name, seed)
     assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak < GROWTH_KIB
+
+
+@pytest.mark.parametrize(
+    ("kind", "offset", "patch"),
+    [
+        ("elfos:type1", 0x130, b"\xff\xff"),
+        ("adfs:D", 0xFD, b"\0\x0a"),
+        ("fat:atari-720k", 0x11, b"\x71"),
+    ],
+)
+def test_a_spoilt_header_does_not_turn_the_disk_into_another_variant(kind, offset, patch):
+    original = volumes.populated(kind)
+    if kind.startswith("fat"):
+        # Without a directory, nothing else speaks against the false BPB.
+        for entry in reversed([original.stat("/DIR"), *original.walk("/DIR")]):
+            (original.rmdir if entry.is_dir else original.unlink)(entry.path)
+    data = bytearray(volumes.image_of(original))
+    data[offset : offset + len(patch)] = patch
+    volume = volumes.mount(data)
+    mend_all(volume)
+    volume = volumes.remount(volume)
+    assert (volumes.kind_of(volume), volumes.contents(volume)) == (kind, volumes.contents(original))

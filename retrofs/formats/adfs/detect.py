@@ -149,7 +149,10 @@ def _eight_bit(device: BlockDevice, grade: Grade, fields: Fields, named: str | N
 
 def _archimedes(device: BlockDevice, grade: Grade, fields: Fields, boot_record: Fields) -> Match:
     size = _old_size(device, fields)
-    if size <= _LARGEST_OLD_FLOPPY or (grade < Grade.CERTAIN and device.size == VARIANTS["D"].size):
+    if size > _LARGEST_OLD_FLOPPY and grade < Grade.CERTAIN and device.size == VARIANTS["D"].size:
+        # The size is what spoilt the sum, and a repair must not vouch for it.
+        size = device.size
+    if size <= _LARGEST_OLD_FLOPPY:
         return Match(grade, "D", device, Shape("new", size, 1024))
     sector = 1 << boot_record["log2_sector"] if 8 <= boot_record["log2_sector"] <= 10 else OLD_UNIT
     return Match(grade, "hd-old-arc", device, Shape("new", size, sector, has_boot_block=True))

@@ -24,11 +24,27 @@ class ChainedVolume(ChainStorage):
         if entry.is_alias or (entry.is_dir and entry.parent and not entry.extents.length):
             self._vacate(entry)
             return "removed the entry"
+        if entry.damage and not entry.extents.length and not entry.is_dir:
+            return self._mend_chainless(entry.parent)
         if fault.kind is FaultKind.CROSS_LINK:
             return self._unshare(entry)
         if fault.kind in (FaultKind.LOOP, FaultKind.BAD_CHAIN):
             return self._end_chain(entry)
         return None
+
+    def _mend_chainless(self, directory: ChainEntry) -> str:
+        """All at once, since old data that is taken for a directory gives hundreds of them."""
+        done = []
+        for entry in self.children(directory):
+            if not entry.damage or entry.extents.length:
+                continue
+            if entry.is_dir or self._blocks_for(0) > self.table.free_count:
+                self._vacate(entry)
+                done.append("removed the entry")
+            else:
+                done.append(self._end_chain(entry) or "")
+        others = f", and likewise {len(done) - 1} more of its directory" if done[1:] else ""
+        return done[0] + others
 
     def _close_open_chains(self) -> str:
         """All at once, since keeping the last block of a broken file may need a free one."""

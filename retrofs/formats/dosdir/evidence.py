@@ -31,9 +31,9 @@ class Evidence(NamedTuple):
     junk: int
 
     @property
-    def rank(self) -> tuple[int, bool, bool]:
+    def rank(self) -> tuple[int, bool, bool, int]:
         """Greater for the likelier of two layouts."""
-        return self.whole, self.has_id, self.fits
+        return self.whole, self.has_id, self.fits, -self.junk
 
     def grade(self, declared: bool = False) -> Grade | None:
         """`declared` says that the disk itself names the layout."""

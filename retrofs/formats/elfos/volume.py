@@ -237,7 +237,10 @@ class ElfOSVolume(ChainedVolume):
             entry = self.stat(fault.path)
             if entry.fields["eof"] <= self.block_bytes:
                 return None
-            if entry.is_dir:
+            if entry is self.root and self.variant == "type1":
+                # The root's end is what tells the two conventions apart.
+                entry.size -= ENTRY.size
+            elif entry.is_dir:
                 entry.fields["eof"] = WHOLE_LUMPS
             self._store(entry)
             return "kept the whole of its last lump"

@@ -48,7 +48,9 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
         weighed[ACORN_800K] = evidence.weigh(device, ACORN_800K, True)
     if not weighed:
         return None
-    shape = max(weighed, key=lambda shape: weighed[shape].rank)
+    # On a tie, a root that ends in mid-sector gives a false BPB away.
+    even = {shape: shape.root_bytes % shape.sector_bytes == 0 for shape in weighed}
+    shape = max(weighed, key=lambda shape: (weighed[shape].rank, even[shape]))
     grade = weighed[shape].grade(shape == declared)
     if grade is None or (not weighed[shape].whole and _is_partitioned(device)):
         return None

@@ -49,9 +49,10 @@ def crashes(path, monkeypatch):
     """Each crash as what the next open finds, with the states that would be right."""
     recorder, states = record(path, monkeypatch)
     chance = random.Random(1)
-    # ImageDisk writes sector by sector, and a quick run takes a sample of those cuts.
-    stride = 1 + len(recorder.events) // (100 * ROUNDS) if len(recorder.events) > 300 else 1
-    for cut in [*range(0, len(recorder.events) + 1, stride)] * ROUNDS:
+    # Skewed and ImageDisk images are written by the sector: each round takes a share of the cuts.
+    stride = 1 + len(recorder.events) // 100 if len(recorder.events) > 300 else 1
+    cuts = range(len(recorder.events) + 1)
+    for cut in (cut for turn in range(ROUNDS) for cut in cuts[turn % stride :: stride]):
         done = max(index for index, state in enumerate(states) if state[0] <= cut)
         durable = max(index for index in range(done + 1) if states[index][2])
         for crash, oldest in ((recorder.after_kill, done), (recorder.after_power_cut, durable)):
