@@ -256,6 +256,16 @@ class TestRunningAgain:
         assert NEW.read_bytes() == DISK.read_bytes()
         assert not list(OUT.glob(".*"))
 
+    @pytest.mark.parametrize("lost", [["F0", "BIG"], [MANIFEST], ["F0", MANIFEST]])
+    @pytest.mark.parametrize("keeps_size", [False, True])
+    def test_after_a_power_cut(self, lost, keeps_size):
+        backed_up()
+        for path in (OUT / name for name in lost):
+            path.write_bytes(bytes(path.stat().st_size * keeps_size))
+        succeeds("backup", DISK, OUT)
+        assert succeeds("restore", OUT, NEW).out == ""
+        assert NEW.read_bytes() == DISK.read_bytes()
+
 
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_a_shelf(jobs):

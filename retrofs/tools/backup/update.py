@@ -43,6 +43,12 @@ def _locked(folder: str) -> Iterator[None]:
         os.close(descriptor)
 
 
+def _is_blank(path: str) -> bool:
+    """Empty or all zeros, as a power cut leaves a file that the host had yet to write."""
+    is_file = stat.S_ISREG(os.lstat(path).st_mode)
+    return is_file and not any(chunk.strip(b"\0") for chunk in hostfiles.read_chunks(path))
+
+
 class Backup:
     """Each file lands by a rename and the manifest lands last, so any stop is a safe one."""
 
@@ -60,7 +66,7 @@ class Backup:
     def run(self, advance: Callable[[], None] = lambda: None) -> Report:
         with _locked(self._folder):
             present = os.listdir(self._folder)
-            if MANIFEST in present:
+            if MANIFEST in present and not _is_blank(self._path(MANIFEST)):
                 self._recall()
             if DRAFT in present:
                 os.unlink(self._draft)
@@ -150,7 +156,7 @@ class Backup:
                 if mtime is not None and old.get("date") != entry["date"]:
                     os.utime(self._path(host), (mtime, mtime))
                 return
-            if found and made == entry["sha256"]:
+            if found and made == entry["sha256"] and not _is_blank(self._path(host)):
                 self._notes.append(f"{host} was edited here: it is left as it is")
                 return
             if not found or found != made:
