@@ -61,6 +61,13 @@ def fits(device: BlockDevice, shape: Shape) -> bool:
     return shape.size <= device.size <= shape.size * _SURPLUS
 
 
+def is_mistakable(device: BlockDevice, false: Shape, true: Shape) -> bool:
+    """Whether both layouts find the same entries and chains, but not the same data."""
+    alike = (false.fat_offset, false.root_offset) == (true.fat_offset, true.root_offset)
+    moved = (false.data_offset, false.cluster_bytes) != (true.data_offset, true.cluster_bytes)
+    return alike and moved and fits(device, false) >= fits(device, true)
+
+
 def media_of(device: BlockDevice, shape: Shape) -> int | None:
     """The first byte of a FAT that begins as one should."""
     for copy in range(shape.fats):

@@ -1,14 +1,21 @@
 """A FAT volume: short names and RISC OS types as attributes, and the boot sector's fields."""
 
+from collections.abc import Iterable
+
 from retrofs.errors import DamagedError, InvalidError
 from retrofs.formats.chained import ChainEntry
+from retrofs.formats.dosdir import evidence
 from retrofs.formats.dosdir.directories import LABEL_LENGTH
 from retrofs.formats.dosdir.names import decode_name, encode_name, encode_text
 from retrofs.formats.fat import acorn, layout, names
 from retrofs.formats.fat.directories import LongNameDirectories, name_without_long_parts
 from retrofs.formats.fat.layout import BOOT, CASE_BITS
 from retrofs.formats.records import Fields
-from retrofs.volume import values
+from retrofs.volume import Fault, FaultKind, values
+
+_FALSE_BPB = Fault(
+    FaultKind.BAD_ENTRY, "the boot sector puts the files where they are not", None, 0, BOOT.size
+)
 
 
 class FATVolume(LongNameDirectories):
@@ -99,6 +106,19 @@ class FATVolume(LongNameDirectories):
         if self.stamp is None:
             super()._set_stamp(stamp)
         self.cache.update(0, BOOT.build(self._boot_fields() | {"serial": stamp & 0xFFFF_FFFF}))
+
+    def own_faults(self, entries: list[ChainEntry]) -> Iterable[Fault]:
+        yield from super().own_faults(entries)
+        declared = layout.declared_shape(self._boot_fields())
+        # An edit could remove the entry that speaks against it, and every file would be misread.
+        if declared and evidence.is_mistakable(self.cache.device, declared, self.layout):
+            yield _FALSE_BPB
+
+    def _mend(self, fault: Fault) -> str | None:
+        if fault != _FALSE_BPB:
+            return super()._mend(fault)
+        self.cache.update(0, BOOT.build(self._boot_fields() | self.layout._asdict()))
+        return f"made it describe variant {self.variant}"
 
     def _is_loaded_by_position(self, entry: ChainEntry) -> bool:
         # From DOS 4 on the loaders follow the FAT.

@@ -6,6 +6,7 @@ import pytest
 
 from retrofs.errors import InvalidError, UnknownFormatError
 from retrofs.formats import open_volume
+from retrofs.tools.fsck import mend_all
 from retrofs.volume import Options
 from tests.support import corpus, volumes
 from tests.support.scratched import Scratched
@@ -23,7 +24,20 @@ def test_a_floppy_without_a_bpb_is_known_by_its_size_and_fat_id(variant):
 def test_a_false_bpb_loses_to_the_layout_that_the_files_fit(disk, other):
     volume = volumes.populated(f"fat:{disk}")
     found = volumes.mount(volumes.blank(f"fat:{other}")[:512] + image_of(volume)[512:])
-    assert (found.variant, contents(found)) == (disk, contents(volume))
+    assert (found.variant, contents(found), faults(found)) == (disk, contents(volume), [])
+
+
+@pytest.mark.parametrize(("offset", "value"), [(0x12, 1), (0x11, 0x40), (0x0D, 4)])
+def test_a_bpb_that_only_moves_the_data_is_mended_before_anything_is_written(offset, value):
+    original = image_of(volumes.populated("fat:2880k"))
+    spoilt = bytearray(original)
+    spoilt[offset] = value
+    volume = volumes.mount(spoilt)
+    assert faults(volume) == [
+        ("bad-entry", None, "the boot sector puts the files where they are not")
+    ]
+    mend_all(volume)
+    assert image_of(volume) == original
 
 
 @pytest.mark.parametrize("lost", [0, 512])
