@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import os
 import random
 import resource
@@ -88,6 +89,9 @@ def test_mutated_images(name):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     for seed in range(RUNS):
         try_seed(name, seed)
+        if seed % 20 == 0:
+            # Volumes that were never closed hold their images until the collector runs.
+            gc.collect()
     assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak < GROWTH_KIB
 
 
