@@ -68,8 +68,15 @@ def test_a_copy_made_right_after_a_plain_umount_has_the_last_file(name, tmp_path
     assert contents(volumes.mount((tmp_path / "copy").read_bytes())) == {"/LAST": b"last\n"}
 
 
+@pytest.fixture(params=[signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
+def number(request):
+    """Under nohup or `&` a signal is ignored, and the daemon would inherit that."""
+    before = signal.signal(request.param, signal.SIG_DFL)
+    yield request.param
+    signal.signal(request.param, before)
+
+
 @every_stack
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_unmounts_and_keeps_what_an_open_file_has(image, stack, number):
     with mounted(image, stack=stack) as mount:
         descriptor = os.open(mount / "a", os.O_WRONLY | os.O_CREAT)

@@ -1,6 +1,7 @@
 import errno
 import itertools
 import subprocess
+import sys
 
 import pytest
 
@@ -220,6 +221,8 @@ def test_the_other_half_of_a_hybrid_disk_is_left_alone():
 
 
 def diskii(*arguments):
+    if sys.version_info < (3, 11):
+        pytest.skip("diskii needs Python 3.11")
     corpus.require_program("diskii")
     subprocess.run(["diskii", *map(str, arguments)], check=True, capture_output=True)
 
