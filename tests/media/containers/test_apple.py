@@ -1,5 +1,6 @@
 import gzip
 import struct
+import subprocess
 import zlib
 
 import pytest
@@ -241,3 +242,38 @@ def test_2mg_in_prodos_order_is_shown_in_dos_order_and_keeps_its_trailers():
 def test_2mg_of_a_larger_disk_is_a_run_of_blocks():
     image = gzip.decompress(outside("2img/nonsense.2mg.gz"))
     assert contents(opened(image)) == image[64 : 64 + 819200]
+
+
+def floptool(folder, image, source, target):
+    corpus.require_program("floptool")
+    (folder / "in").write_bytes(image)
+    command = ["floptool", "flopconvert", source, target, "in", "out"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=60)
+    return (folder / "out").read_bytes()
+
+
+def assert_floptool_reads_our_writes(folder, image, source):
+    file = HostFile(image)
+    device = open_container(file, "image")
+    expected = bytearray(contents(device))
+    assert floptool(folder, image, source, "a2_16sect_dos") == expected
+    for at in range(0, device.size, 3 * 256):
+        expected[at : at + 256] = noise(256, at)
+        device.commit([(at, noise(256, at))])
+    assert floptool(folder, file.data, source, "a2_16sect_dos") == expected
+
+
+@pytest.mark.parametrize(("kind", "source"), [("nib", "a2_nib"), ("woz1", "woz"), ("woz2", "woz")])
+def test_floptool_reads_the_tracks_that_we_laid_and_edited(tmp_path, kind, source):
+    assert_floptool_reads_our_writes(tmp_path, encoded(kind, APPLE_16), source)
+
+
+def test_floptool_reads_its_own_tracks_after_our_edits(tmp_path):
+    image = floptool(tmp_path, noise(APPLE_16.size), "a2_16sect_dos", "woz")
+    assert contents(opened(image)) == noise(APPLE_16.size)
+    assert_floptool_reads_our_writes(tmp_path, image, "woz")
+
+
+def test_floptool_reads_our_2mg_of_an_800k_disk(tmp_path):
+    image = encode("2mg", HostFile(noise(819200)), None, {})
+    assert floptool(tmp_path, image, "apple_2mg", "apple_gcr") == noise(819200)
