@@ -105,8 +105,6 @@ class HostFile(BlockDevice):
 
     def changed(self) -> bool:
         """Whether another program has written to or replaced the file since we last did."""
-        if not self.growable:
-            return False
         try:
             status = os.stat(self.path)
         except OSError:

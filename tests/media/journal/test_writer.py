@@ -4,6 +4,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -157,6 +158,22 @@ def test_a_block_device_keeps_its_journal_in_the_state_folder(path, loop_device)
     medium.close()
     succeeds("mkdir", loop_device, "d")
     assert succeeds("ls", path).out == "d\n"
+
+
+def test_a_block_device_that_another_program_wrote_is_not_written_over(loop_device):
+    medium = Medium(loop_device, writable=True)
+    medium.device.commit([(0, b"ours")])
+    medium.checkpoint()
+    assert not medium.changed()
+    # Older kernels date a file by the timer's tick.
+    time.sleep(0.05)
+    with open(loop_device, "r+b") as other:
+        other.write(b"else")
+    with pytest.raises(StaleError):
+        medium.device.commit([(0, b"late")])
+    medium.close()
+    with open(loop_device, "rb") as device:
+        assert device.read(4) == b"else"
 
 
 @pytest.fixture
