@@ -130,6 +130,10 @@ class Image:
             medium.close()
             raise
 
+    @property
+    def warnings(self) -> list[str]:
+        return self.medium.warnings + formats.partition_notes(self.medium.device, self.volume)
+
     def require_writable(self) -> None:
         """Close the image and say why, if it cannot be written."""
         try:

@@ -88,7 +88,7 @@ def opened(arguments: argparse.Namespace, writable: bool = False) -> "Image":
     from retrofs.image import open_image
 
     image = open_image(arguments.image, writable, reading_options(arguments), arguments.overlay)
-    for warning in image.medium.warnings:
+    for warning in image.warnings:
         complain(arguments.image, warning)
     return image
 

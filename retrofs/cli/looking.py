@@ -86,6 +86,7 @@ def formats(arguments: argparse.Namespace) -> None:
         ("depth of directories", limits.DIRECTORY_DEPTH),
         ("entries in a directory", limits.DIRECTORY_ENTRIES),
         ("entries in a volume", limits.VOLUME_ENTRIES),
+        ("partitions", limits.PARTITIONS),
         ("nesting of images", limits.NESTING_DEPTH),
         ("idle images that a collection keeps open", limits.OPEN_IMAGES),
     ):

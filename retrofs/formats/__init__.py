@@ -1,5 +1,6 @@
 """The registry of formats, and detection across them."""
 
+import contextlib
 import importlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -40,6 +41,11 @@ class Format(NamedTuple):
         except DamagedError:
             return None
         return match
+
+    def partitions(self, device: BlockDevice) -> dict[int, BlockDevice]:
+        """Empty unless the format has its own way of putting several volumes on one device."""
+        split = getattr(self._module("detect"), "partitions", None)
+        return split(device) if split else {}
 
     def open(self, match: Match, options: Options) -> Volume[Any]:
         volume_class = getattr(self._module("volume"), f"{self.stem}Volume")
@@ -112,16 +118,38 @@ def _best(device: BlockDevice, options: Options) -> tuple[Format, Match] | None:
     return best
 
 
+def partitions(device: BlockDevice) -> dict[int, BlockDevice]:
+    from retrofs.media.partitions import partitions as from_table
+
+    for split in (from_table, *(row.partitions for row in FORMATS.values() if row.detected)):
+        with contextlib.suppress(DamagedError):
+            if found := split(device):
+                return found
+    return {}
+
+
+def partition_notes(device: BlockDevice, volume: Volume[Any]) -> list[str]:
+    """What to tell a user who may take the first of several volumes for the whole disk."""
+    if volume.options.partition is not None or volume.volume_bytes >= device.size:
+        return []
+    numbers = [str(number) for number, part in partitions(device).items() if _holds_volume(part)]
+    if len(numbers) < 2:
+        return []
+    return [f"has partitions {', '.join(numbers)}: this is one, and --partition picks another"]
+
+
+def _holds_volume(device: BlockDevice) -> bool:
+    try:
+        return _best(device, Options()) is not None
+    except LimitError:
+        return True
+
+
 def detect(device: BlockDevice, options: Options) -> tuple[Format, Match] | None:
     """The whole device, or else the first partition that holds a volume."""
     if options.partition is None and (found := _best(device, options)):
         return found
-    from retrofs.media.partitions import partitions
-
-    try:
-        table = partitions(device)
-    except DamagedError:
-        table = {}
+    table = partitions(device)
     if options.partition is not None:
         if options.partition not in table:
             present = ", ".join(map(str, table)) or "none"

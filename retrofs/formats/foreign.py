@@ -1,6 +1,5 @@
 """Says what an image that no format claims appears to be."""
 
-import contextlib
 import re
 
 from retrofs.errors import DamagedError
@@ -61,9 +60,6 @@ _PATTERNS = (
 )
 # Where block 2 lies in ProDOS and in DOS sector order, and on an 8-inch UCSD disk.
 _KEY_BLOCKS = (0x400, 0xB00, 0x1100)
-# Track 17 of the first volume, as UniDOS and AmDOS lay it out and as OzDOS does.
-_WIDE_VTOCS = (0x22000, 0x44000)
-_WIDE_VTOC = rb"(?s).\x11.{37}\x7a.{12}\x32\x20"
 _APPLE_BOOT = b"\1\xa5\x27\xc9\x09"
 
 
@@ -95,9 +91,6 @@ def _relative(device: BlockDevice, head: bytes) -> str | None:
     """A disk that has something in common with those that are read."""
     from retrofs.formats.cpm import evidence
 
-    with contextlib.suppress(DamagedError):
-        if any(re.match(_WIDE_VTOC, device.read(at, 0x38)) for at in _WIDE_VTOCS):
-            return "an 800K Apple DOS disk, with 32 sectors a track"
     if evidence.may_hold_files(device):
         if evidence.runs_out_and_back(device):
             return "a double-sided CP/M-86 disk, whose order of tracks is not supported"

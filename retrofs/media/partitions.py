@@ -4,6 +4,7 @@ from typing import Any
 
 from construct import Bytes, Int8ul, Int32ul, Struct
 
+from retrofs import limits
 from retrofs.media.device import BlockDevice
 from retrofs.media.views import Window
 
@@ -11,7 +12,6 @@ _SECTOR = 512
 _TABLE_OFFSET = 0x1BE
 _SIGNATURE = b"\x55\xaa"
 _EXTENDED = (0x05, 0x0F, 0x85)
-_MOST_PARTITIONS = 128
 
 PARTITION = Struct(
     "status" / Int8ul,
@@ -48,7 +48,7 @@ def partitions(device: BlockDevice) -> dict[int, BlockDevice]:
             add(number, row.first, row.sectors)
     link, number = extended, 5
     visited: set[int] = set()
-    while extended and link and link not in visited and len(visited) < _MOST_PARTITIONS:
+    while extended and link and link not in visited and len(visited) < limits.PARTITIONS:
         visited.add(link)
         here, link = link, None
         for _, row in _table(device, here):

@@ -95,7 +95,7 @@ class ImageBranch(VolumeBranch):
     def __init__(self, path: str, options: MountOptions, insist: bool = True) -> None:
         self._path, self._insist = path, insist
         self._image: Image | None = self._open(options)
-        self.warnings = self._image.medium.warnings
+        self.warnings = self._image.warnings
         super().__init__(self._image.volume, path, options, self._image.medium.mtime_ns)
 
     def _open(self, options: MountOptions) -> Image:

@@ -65,6 +65,8 @@ EXTENSION_ORDERS = {".do": "dos", ".dsk": "dos", ".po": "prodos", ".adl": "inter
 # What containers hold, and so what they are given.
 TRACK_ORDERS = {"apple": "dos", "sides": "interleaved"}
 _FAMILIES = {"dos33": "apple", "adfs:L": "sides", "adfs:L-linear": "sides"}
+# A 3.5-inch Apple disk has blocks in one order, and no one number of sectors a track.
+_SHAPELESS = "dos33:400k"
 
 
 class Sectors(NamedTuple):
@@ -106,6 +108,8 @@ def describe(medium: BlockDevice, volume: Volume[Any] | None, extension: str) ->
     if volume is not None:
         size = max(size, volume.volume_bytes)
         keys = [f"{volume.format}:{volume.variant}", volume.format]
+    if _SHAPELESS in keys:
+        return Sectors(medium, medium.geometry, None, size)
     family = next((_FAMILIES[key] for key in keys if key in _FAMILIES), None)
     geometry = medium.geometry or _floppy(keys, size, extension)
     if family == "sides":

@@ -6,7 +6,6 @@ from retrofs.errors import UnknownFormatError
 from tests.support import volumes
 
 DFS = {0: b"GAMES\0\0\0ELITE  $", 0x100: b"\0\0\0\0\x01\x08\x33\x20", 0x200: b"data"}
-WIDE_VTOC = b"\4\x11\x1f".ljust(0x27, b"\0") + b"\x7a".ljust(13, b"\0") + b"\x32\x20"
 DISKCOPY = b"\4Disk".ljust(64, b"\0") + b"\0\x0c\x80\0".ljust(16, b"\0") + b"\1\x22\1\0"
 
 
@@ -18,8 +17,6 @@ DISKCOPY = b"\4Disk".ljust(64, b"\0") + b"\0\x0c\x80\0".ljust(16, b"\0") + b"\1\
         (204800, {0: bytes(0x106) + b"\1\x90"}, "Acorn DFS"),
         (819284, {0: DISKCOPY}, "DiskCopy"),
         (337568, {0: (b"\x80" + bytes(130) + b"\xff" + bytes(5)) * 32}, "Altair"),
-        (819200, {0x22000: WIDE_VTOC}, "800K Apple DOS"),
-        (819200, {0x44000: WIDE_VTOC}, "800K Apple DOS"),
         (143360, {0: b"\1\xa5\x27\xc9\x09"}, "no DOS catalog"),
         (143360, {0x1000: bytes(code | 0x80 for code in b"RDOS 2.1")}, "RDOS"),
         (1 << 20, {0: b"ER", 0x200: b"PM\0\0"}, "Apple partition map"),

@@ -4,10 +4,20 @@ from typing import NamedTuple
 
 from retrofs.errors import DamagedError
 from retrofs.formats.appledos import layout
-from retrofs.formats.appledos.layout import ENTRY, LINK, LIST, SECTOR, VARIANTS, VTOC, Shape
+from retrofs.formats.appledos.layout import (
+    ENTRY,
+    LINK,
+    LIST,
+    SECTOR,
+    VARIANTS,
+    VTOC,
+    WIDE_BYTES,
+    Shape,
+    Variant,
+)
 from retrofs.formats.records import Fields
 from retrofs.media.device import BlockDevice
-from retrofs.media.views import APPLE_ORDERS, apple_order
+from retrofs.media.views import APPLE_ORDERS, Window, apple_order, interleaved_sides
 from retrofs.volume import Grade, Match, Options
 
 _ORDER_NAMES = {"dos": "DOS", "prodos": "ProDOS", "physical": "physical"}
@@ -25,16 +35,42 @@ class _Evidence(NamedTuple):
 
 def variants(options: Options) -> dict[str, str]:
     assert options.format is not None
-    sectors = layout.SECTORS_PER_TRACK[options.format]
     return {
         name: f"{tracks} tracks of {sectors} sectors in {_ORDER_NAMES[order]} order"
-        for name, (tracks, order) in VARIANTS[options.format].items()
+        for name, (tracks, sectors, order) in VARIANTS[options.format].items()
     }
+
+
+def partitions(device: BlockDevice) -> dict[int, BlockDevice]:
+    """The halves of an 800K disk. UniDOS and AmDOS split the disk, and OzDOS each block."""
+    if device.size != 2 * WIDE_BYTES:
+        return {}
+    for view in (device, interleaved_sides(device, WIDE_BYTES // SECTOR, SECTOR)):
+        halves = [Window(view, start, WIDE_BYTES) for start in (0, WIDE_BYTES)]
+        if any(map(_is_wide, halves)):
+            return dict(enumerate(halves, 1))
+    return {}
+
+
+def _is_wide(device: BlockDevice) -> bool:
+    if device.size != WIDE_BYTES:
+        return False
+    vtoc = VTOC.parse(_read(device, layout.CATALOG_TRACK * layout.WIDE_SECTORS))
+    return (vtoc["tracks"], vtoc["sectors"]) == (layout.MOST_TRACKS, layout.WIDE_SECTORS)
+
+
+def _sectors_per_track(device: BlockDevice, options: Options) -> int:
+    assert options.format is not None
+    if options.variant is not None:
+        return VARIANTS[options.format][options.variant].sectors
+    if options.format == "dos33" and _is_wide(device):
+        return layout.WIDE_SECTORS
+    return layout.SECTORS_PER_TRACK[options.format]
 
 
 def probe(device: BlockDevice, options: Options) -> Match | None:
     assert options.format is not None
-    sectors = layout.SECTORS_PER_TRACK[options.format]
+    sectors = _sectors_per_track(device, options)
     stored_tracks, spare = divmod(device.size, sectors * SECTOR)
     if device.geometry and device.geometry[2:] != (sectors, SECTOR):
         return None
@@ -63,7 +99,8 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
         grade = Grade.BARELY
     else:
         return None
-    variant = _nearest_variant(options.format, vtoc["tracks"] if sane else tracks, order)
+    found = Variant(vtoc["tracks"] if sane else tracks, sectors, order)
+    variant = _nearest_variant(options.format, found)
     return Match(grade, variant, apple_order(device, order), shape)
 
 
@@ -71,9 +108,12 @@ def _could_be(tracks: int) -> bool:
     return layout.CATALOG_TRACK < tracks <= layout.MOST_TRACKS
 
 
-def _nearest_variant(name: str, tracks: int, order: str) -> str:
-    known = VARIANTS[name]
-    return min(known, key=lambda key: (known[key].order != order, abs(known[key].tracks - tracks)))
+def _nearest_variant(name: str, found: Variant) -> str:
+    def distance(key: str) -> tuple[bool, bool, int]:
+        tracks, sectors, order = VARIANTS[name][key]
+        return sectors != found.sectors, order != found.order, abs(tracks - found.tracks)
+
+    return min(VARIANTS[name], key=distance)
 
 
 def _choose_order(

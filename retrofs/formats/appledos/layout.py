@@ -12,6 +12,9 @@ BOOT_TRACKS = 3
 CATALOG_TRACK = 17
 USUAL_TRACKS = 35
 MOST_TRACKS = 50
+# All that the VTOC can map, as on either half of an 800K disk.
+WIDE_SECTORS = 32
+WIDE_BYTES = MOST_TRACKS * WIDE_SECTORS * SECTOR
 PAIRS = 122
 NAME_BYTES = 30
 LOCKED = 0x80
@@ -124,17 +127,19 @@ class Shape(NamedTuple):
 
 class Variant(NamedTuple):
     tracks: int
+    sectors: int
     order: str
 
 
 VARIANTS = {
     "dos33": {
-        "35-track": Variant(35, "dos"),
-        "40-track": Variant(40, "dos"),
-        "35-track-prodos": Variant(35, "prodos"),
-        "40-track-prodos": Variant(40, "prodos"),
-        "35-track-physical": Variant(35, "physical"),
+        "35-track": Variant(35, 16, "dos"),
+        "40-track": Variant(40, 16, "dos"),
+        "35-track-prodos": Variant(35, 16, "prodos"),
+        "40-track-prodos": Variant(40, 16, "prodos"),
+        "35-track-physical": Variant(35, 16, "physical"),
+        "400k": Variant(MOST_TRACKS, WIDE_SECTORS, "dos"),
     },
-    "dos32": {"13-sector": Variant(35, "dos")},
+    "dos32": {"13-sector": Variant(35, 13, "dos")},
 }
 EXTENSION_ORDERS = {".do": "dos", ".dsk": "dos", ".po": "prodos"}

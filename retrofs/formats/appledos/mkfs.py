@@ -4,7 +4,7 @@ from retrofs.errors import InvalidError
 from retrofs.formats.appledos import layout
 from retrofs.formats.appledos.layout import CATALOG_TRACK, LINK, SECTOR, VARIANTS, VTOC, Shape
 from retrofs.media.device import BlockDevice
-from retrofs.media.views import apple_order
+from retrofs.media.views import APPLE_ORDERS, apple_order
 from retrofs.volume import Options
 
 _VOLUME = 254
@@ -13,14 +13,14 @@ _RELEASES = {"dos33": {"junk": 4, "release": 3}, "dos32": {"junk": 2, "release":
 
 def mkfs(device: BlockDevice, options: Options, size: int | None) -> None:
     assert options.format is not None
-    sectors, known = layout.SECTORS_PER_TRACK[options.format], VARIANTS[options.format]
+    known = VARIANTS[options.format]
     choices = [known[options.variant]] if options.variant else list(known.values())
-    sizes = [choice.tracks * sectors * SECTOR for choice in choices]
+    sizes = [choice.tracks * choice.sectors * SECTOR for choice in choices]
     if size is not None and size not in sizes:
         possible = " or ".join(map(str, sorted(set(sizes))))
         raise InvalidError(f"a {options.variant or options.format} disk has {possible} bytes")
-    tracks, order = choices[sizes.index(size) if size else 0]
-    if options.format == "dos33":
+    tracks, sectors, order = choices[sizes.index(size) if size else 0]
+    if sectors == len(APPLE_ORDERS[order]):
         order = layout.EXTENSION_ORDERS.get(options.extension, order)
     shape = Shape(tracks, sectors, tracks * sectors)
     writes = [(shape.vtoc * SECTOR, _vtoc(shape, options.format))]

@@ -4,10 +4,10 @@ import contextlib
 import re
 from collections.abc import Iterable
 
-from retrofs.errors import DamagedError, InvalidError
+from retrofs.errors import DamagedError, InvalidError, UnsupportedError
 from retrofs.formats.appledos import length, names
 from retrofs.formats.appledos.entries import AppleEntry
-from retrofs.formats.appledos.layout import BINARY, LOCKED, NAME_BYTES, SECTOR, TEXT
+from retrofs.formats.appledos.layout import BINARY, LOCKED, NAME_BYTES, SECTOR, TEXT, WIDE_SECTORS
 from retrofs.formats.appledos.lists import BLANK
 from retrofs.formats.appledos.rescue import AppleRescue
 from retrofs.volume import Extents, values
@@ -154,6 +154,8 @@ class AppleDOSVolume(AppleRescue):
 
     def install_system(self, source: "AppleDOSVolume") -> None:
         sectors, boot = source.layout.sectors, source._boot_sectors()
+        if WIDE_SECTORS in (sectors, self.layout.sectors):
+            raise UnsupportedError("half of an 800K disk neither boots nor lends its DOS")
         if boot[: 2 * sectors] != list(range(2 * sectors)) or any(
             len(set(source.disk.read(number))) == 1 for number in (0, sectors)
         ):

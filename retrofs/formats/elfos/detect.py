@@ -5,6 +5,7 @@ from retrofs.errors import LimitError
 from retrofs.formats.elfos import layout
 from retrofs.formats.elfos.layout import ENTRY, SECTOR, SYSTEM, Shape
 from retrofs.media.device import BlockDevice
+from retrofs.media.views import Window
 from retrofs.volume import Grade, Match, Options
 
 _MOST_LUMPS = {1: 0xFFFF, 2: 1 << 23}
@@ -16,6 +17,21 @@ def variants(options: Options) -> dict[str, str]:
         "type1-v5": "16-bit table, directories as Elf/OS 5 keeps them",
         "type2": "32-bit table, for Elf/OS 5; up to 32 GiB",
     }
+
+
+def partitions(device: BlockDevice) -> dict[int, BlockDevice]:
+    """Mini/DOS's parti driver starts each volume where the one before it ends."""
+    found: dict[int, BlockDevice] = {}
+    start = 0
+    while start < device.size and len(found) < limits.PARTITIONS:
+        # Open-ended, since an emulator's image may stop short of the last volume's end.
+        rest = Window(device, start)
+        match = probe(rest, Options())
+        if match is None or match.grade is Grade.BARELY:
+            break
+        found[len(found) + 1] = rest
+        start += SYSTEM.parse(rest.read(0, SECTOR), layout.SYSTEM_OFFSET)["sectors"] * SECTOR
+    return found
 
 
 def probe(device: BlockDevice, options: Options) -> Match | None:

@@ -165,6 +165,7 @@ def _back_up_one(job: Job, task: Task, advance: Advance) -> Outcome:
         report = backup.run(lambda: advance(next(steps), len(inventory.entries)))
         if changed():
             raise StaleError("changed while it was read: back it up again")
+        report.notes.extend(formats.partition_notes(device, volume))
         return Outcome(task.title, report)
 
 

@@ -91,6 +91,9 @@ class Backup:
 
     def _recall(self) -> None:
         head, entries = manifest.read(self._folder)
+        if head["partition"] != self._inventory.head["partition"]:
+            held = f"--partition {head['partition']}" if head["partition"] else "no --partition"
+            raise ExistsError(f"{self._folder} holds a backup made with {held}: name another")
         self._old = {entry["host"]: entry for entry in entries if entry["host"]}
         is_renamed = head["image"] != self._inventory.head["image"]
         sums = [{entry.get("sha256") for entry in side.values()} for side in (self._old, self._new)]
