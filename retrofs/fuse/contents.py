@@ -6,7 +6,7 @@ import os
 from typing import NamedTuple
 
 from retrofs import limits
-from retrofs.errors import DiskFullError, IsDirectoryError, StaleError
+from retrofs.errors import DiskFullError, FileTooLargeError, IsDirectoryError, StaleError
 from retrofs.fuse.holding import Holding
 from retrofs.fuse.lookup import Status
 from retrofs.fuse.nodes import Node
@@ -94,10 +94,13 @@ class Contents(Holding):
         if handle.appending and node.handles > 1 and self._has_other_spelling(handle):
             # The kernel keeps a size for each spelling, and this one's may be behind.
             offset = self._status(node)["st_size"]
+        if not node.spool:
+            try:
+                self.volume.write(node.path, offset, data)
+            except FileTooLargeError as error:
+                self._hold_until_typed(node, error)
         if node.spool:
             self._spool_with_room(node, offset + len(data)).write(offset, data)
-        else:
-            self.volume.write(node.path, offset, data)
         self._written(node, emptied=False)
         return len(data)
 
@@ -106,11 +109,22 @@ class Contents(Holding):
         return any(other.node is handle.node and other.path != handle.path for other in others)
 
     def _resize(self, node: Node, size: int) -> None:
+        if not node.spool:
+            try:
+                self.volume.truncate(node.path, size)
+            except FileTooLargeError as error:
+                self._hold_until_typed(node, error)
         if node.spool:
             self._spool_with_room(node, size).truncate(size)
-        else:
-            self.volume.truncate(node.path, size)
+            if node.stored and not size and self.volume.stat(node.path).size <= limits.TEXT_BYTES:
+                node.former = self.volume.read(node.path) or None
         self._written(node, emptied=not size)
+
+    def _hold_until_typed(self, node: Node, error: FileTooLargeError) -> None:
+        """The type that is yet to come may allow more, so the close decides."""
+        if not node.awaits_type:
+            raise error
+        node.spool, node.draft = self.spools.new(node.name, self.volume.chunks(node.path)), True
 
     def _spool_with_room(self, node: Node, size: int) -> Spool:
         assert node.spool is not None
@@ -188,6 +202,7 @@ class Contents(Holding):
                 self._closed(node)
 
     def _closed(self, node: Node) -> None:
+        node.former, node.awaits_type = None, False
         if node.draft and node.unsaved and node.spool and node.parent and not node.emptied:
             failed = node.spool
             if failed.path is None:

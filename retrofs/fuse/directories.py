@@ -24,8 +24,8 @@ from retrofs.volume.tree import join_path, split_path
 
 
 class Directories(Contents):
-    # The path and attributes of the file that was last renamed to a backup name.
-    _heritage: tuple[str, Attributes] | None = None
+    # The file that was last renamed to a backup name, and the folded path that it had.
+    _backup: tuple[Node, str] | None = None
 
     # The file that libfuse hid last, with its directory and its folded name.
     _last_hidden: tuple[Node, Node | None, str] | None = None
@@ -51,8 +51,8 @@ class Directories(Contents):
 
     def create(self, path: str, mode: int, flags: int | None = None) -> int:
         parent, name, rival = self._vacancy(path)
-        exclusive = os.O_RDWR | os.O_EXCL
-        by_mkstemp = (flags or 0) & exclusive == exclusive and not mode & 0o077
+        is_private = bool((flags or 0) & os.O_EXCL) and not mode & 0o077
+        by_mkstemp = is_private and bool((flags or 0) & os.O_RDWR)
         # Whoever creates a file may fill it.
         flags = flags if flags and flags & os.O_WRONLY else os.O_RDWR
         if self._is_scratch(parent, name, by_mkstemp):
@@ -67,9 +67,10 @@ class Directories(Contents):
                 self.volume.storable_name(name)
             node = self._hold(parent, name, mode, name)
             node.draft = node.unsaved = node.emptied = True
-            node.attributes = self._inheritance(parent, name)
+            self._take_after(node, self._model_for(parent, name), name)
         else:
             node = self._create_stored(parent, name, mode)
+            node.awaits_type = is_private and not node.attributes
         return self._new_handle(node, path, flags)
 
     def _hold(self, parent: Node, name: str, mode: int, spool_name: str | None) -> Node:
@@ -79,23 +80,38 @@ class Directories(Contents):
         self.changed(node)
         return node
 
-    def _inheritance(self, parent: Node, name: str) -> Attributes:
-        if self._heritage is None or self._heritage[0] != join_path(parent.path, self._key(name)):
+    def _model_for(self, parent: Node, name: str) -> Node | None:
+        """Editors rename a file to a backup name, and then give its name to the new version."""
+        if self._backup is None or self._backup[1] != join_path(parent.path, self._key(name)):
+            return None
+        backup = self._backup[0]
+        return backup if backup.stored and backup.parent is parent else None
+
+    def _inheritance(self, model: Node | None, name: str) -> Attributes:
+        if model is None:
             return {}
-        attributes, self._heritage = self._heritage[1], None
-        return attributes | self.volume.names.split_suffix(name)[1]
+        carried = self.inherited(self.volume.attributes(model.path))
+        return carried | self.volume.names.split_suffix(name)[1]
+
+    def _take_after(self, node: Node, model: Node | None, name: str) -> None:
+        if model is not None:
+            node.model, node.attributes = model, self._inheritance(model, name) | node.attributes
+            self._backup = None
 
     def _create_stored(self, parent: Node, name: str, mode: int) -> Node:
-        path = join_path(parent.path, name)
+        path, model = join_path(parent.path, name), self._model_for(parent, name)
         with self.volume.transaction():
             entry = self.volume.create(path)
-            self.volume.set_attributes(path, self._inheritance(parent, name))
+            self.volume.set_attributes(path, self._inheritance(model, name))
             if (self.permissions(entry) ^ mode) & 0o300:
                 self.set_mode(path, mode)
         node = self._node_of(parent, entry)
         node.fresh, node.observed = True, False
         node.attributes = self.volume.names.split_suffix(name)[1]
+        if model is not None:
+            self._backup = None
         self.changed(node)
+        self._outdate_predecessor(node)
         self.changed(parent)
         return node
 
@@ -127,6 +143,7 @@ class Directories(Contents):
             if parent is not None:
                 # Its hiding was undone.
                 return
+        self._vacate(node)
         self._discard(node)
         if parent is not None:
             self.changed(parent)
@@ -154,6 +171,7 @@ class Directories(Contents):
         if name.startswith(HIDDEN_PREFIX) and not source.is_dir:
             self._require_movable(source)
             self._last_hidden = source, source.parent, self._key(source.name)
+            self._vacate(source)
             self._displace(source)
             self._hidden[name] = source
             return
@@ -195,6 +213,10 @@ class Directories(Contents):
             source.draft = source.draft and source.stored
             self._attach_extra(source, parent, name)
             return
+        self._vacate(source)
+        is_new = not source.stored or (source.fresh and not source.is_dir)
+        model = self._model_for(parent, name) if is_new and target is None else None
+        self._take_after(source, None if model is source else model, name)
         if self._replaces_as_text(source, parent, name):
             self._save_over(source, parent, name)
         elif source.stored:
@@ -207,7 +229,7 @@ class Directories(Contents):
     def _replaces_as_text(self, source: Node, parent: Node, name: str) -> bool:
         if not (self.settings.text and source.stored and source.fresh) or source.is_dir:
             return False
-        return self._stored_child(parent, name) not in (None, source)
+        return bool(source.model) or self._stored_child(parent, name) not in (None, source)
 
     def _save_over(self, source: Node, parent: Node, name: str) -> None:
         """The new version was stored as plain text, but the file that it replaces may be BASIC."""
@@ -224,26 +246,28 @@ class Directories(Contents):
         rival = None if rival is source else rival
         if rival is not None and rival.is_dir:
             self._clear_out(rival)
-        heritage = self._backup_heritage(source, parent, name)
+        backup = self._as_backup(source, parent, name)
         copy = self._copy_out(rival)
         try:
             with volume.transaction(commit=True):
                 if rival is not None and not rival.is_dir:
                     self._succeed(source, rival)
+                elif source.model is not None:
+                    volume.set_attributes(source.path, source.attributes)
                 shown = volume.rename(source.path, path, force=True).host_name
         except BaseException:
             self._drop_spool(copy)
             raise
+        source.fresh, source.model = source.fresh and not (rival or source.model), None
         if rival is not None:
-            source.fresh = False
             self._evicted(rival, copy)
         self._attach_stored(source, parent, shown)
-        self._heritage = heritage
-        undated = not (source.is_dir or source.dated_by_hand) and volume.stat(path).mtime is None
-        if rival is not None and undated:
+        self._backup = backup
+        if rival is not None and not source.dated_by_hand and self._is_undated(source):
             # The name has new contents, and a backup has to notice.
             source.mtime_ns, source.observed = rival.mtime_ns, rival.observed
             self.changed(source)
+        self._outdate_predecessor(source)
 
     def _succeed(self, source: Node, rival: Node) -> None:
         """A file made by this mount takes over the type of the one that it replaces."""
@@ -256,12 +280,9 @@ class Directories(Contents):
         if rival.home:
             volume.set_attributes(rival.path, self.attributes_for(volume.stat(rival.path), 0o644))
 
-    def _backup_heritage(
-        self, source: Node, parent: Node, name: str
-    ) -> tuple[str, Attributes] | None:
-        """vim renames a file to a backup name and then creates it anew."""
+    def _as_backup(self, source: Node, parent: Node, name: str) -> tuple[Node, str] | None:
+        """None unless the new name could be that of a backup of the file."""
         stem = self._key(os.path.splitext(source.name)[0]).rstrip("/")
         if source.is_dir or source.parent is not parent or not self._key(name).startswith(stem):
             return None
-        carried = self.inherited(self.volume.attributes(source.path))
-        return join_path(parent.path, self._key(source.name)), carried
+        return source, join_path(parent.path, self._key(source.name))

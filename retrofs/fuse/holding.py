@@ -1,5 +1,6 @@
 """Moves files between the volume and their spools."""
 
+import contextlib
 import logging
 from collections.abc import Iterable
 
@@ -7,7 +8,6 @@ from retrofs import limits
 from retrofs.errors import FileTooLargeError, cause
 from retrofs.fuse.lookup import SECOND, Lookup
 from retrofs.fuse.nodes import Node
-from retrofs.fuse.scratch import Spool
 from retrofs.volume.tree import join_path, split_path
 
 log = logging.getLogger("retrofs")
@@ -107,12 +107,14 @@ class Holding(Lookup):
         if not node.handles:
             self._drop_spool(node)
 
-    def _write_spool(self, spool: Spool, path: str, attributes: dict[str, str]) -> None:
+    def _write_spool(self, node: Node, path: str, attributes: dict[str, str]) -> None:
+        spool, model = node.spool, node.model.path if node.model and node.model.stored else None
+        assert spool is not None
         text = self.settings.text and spool.size <= limits.TEXT_BYTES
         if self.settings.text and not text and self.volume.find(path) and self.as_text(path):
             raise FileTooLargeError(f"text is converted up to {limits.TEXT_BYTES >> 20} MiB")
         try:
-            self.save(path, spool.chunks(), attributes, text)
+            self.save(path, spool.chunks(), attributes, text, model)
         except OSError as error:
             # An errno is all that the program which saves gets to see.
             log.error("%s was not saved: %s", path, cause(error))
@@ -120,7 +122,6 @@ class Holding(Lookup):
 
     def _save_held(self, node: Node, parent: Node, name: str) -> None:
         """Put a held file on the volume in one step, over any file that is there."""
-        assert node.spool is not None
         volume, path = self.volume, join_path(parent.path, name)
         rival = self._stored_child(parent, name)
         if rival is not None and not rival.home:
@@ -130,7 +131,7 @@ class Holding(Lookup):
             with volume.transaction(commit=True):
                 if node.stored:
                     volume.unlink(node.path, force=True)
-                self._write_spool(node.spool, path, node.attributes)
+                self._write_spool(node, path, node.attributes)
                 if node.mode_given or rival is None:
                     self.set_mode(path, node.mode)
                 if node.dated_by_hand and node.mtime_ns is not None and not node.undated:
@@ -146,27 +147,47 @@ class Holding(Lookup):
                 node.mtime_ns, node.observed = rival.mtime_ns, rival.observed
             self._evicted(rival, copy)
         self._attach_stored(node, parent, shown)
-        node.fresh, node.unsaved = rival is None, False
+        node.fresh, node.unsaved, node.model = rival is None and not node.model, False, None
         node.draft = self.settings.text and node.handles > 0
         if not node.draft:
             self._drop_spool(node)
         if not node.dated_by_hand:
             self.changed(node)
+        self._outdate_predecessor(node)
         self.changed(parent)
 
     def _save_draft(self, node: Node) -> None:
         if not (node.draft and node.unsaved and node.spool):
             return
         if node.stored:
-            with self.volume.transaction(commit=True):
-                self._write_spool(node.spool, node.path, {})
-                if node.dated_by_hand and node.mtime_ns is not None:
-                    self.volume.set_mtime(node.path, node.mtime_ns / SECOND)
-            node.unsaved, node.text_size = False, None
-            if not node.dated_by_hand:
-                self.changed(node)
+            try:
+                self._save_in_place(node)
+            except OSError:
+                self._put_back(node)
+                raise
         elif node.parent is not None:
             self._save_held(node, node.parent, node.name)
+
+    def _save_in_place(self, node: Node) -> None:
+        # A type that was set by hand, as tar does before it writes, holds against a guess.
+        by_hand = self.text_attributes.keys() & node.attributes
+        typed = {
+            key: text for key, text in self.volume.attributes(node.path).items() if key in by_hand
+        }
+        with self.volume.transaction(commit=True):
+            self._write_spool(node, node.path, typed)
+            if node.dated_by_hand and node.mtime_ns is not None:
+                self.volume.set_mtime(node.path, node.mtime_ns / SECOND)
+        node.unsaved, node.text_size = False, None
+        if not node.dated_by_hand:
+            self.changed(node)
+
+    def _put_back(self, node: Node) -> None:
+        """Each process that shares a descriptor saves on closing it, so a part may be stored."""
+        if node.former is not None and node.former != self.volume.read(node.path):
+            with contextlib.suppress(OSError), self.volume.transaction(commit=True):
+                self.volume.overwrite(node.path, [node.former])
+            self.changed(node)
 
     def _set_aside(self, node: Node) -> None:
         """Leave on the host what never reached the volume."""

@@ -156,6 +156,22 @@ class Lookup(Presentation):
         if node.stored and not node.is_dir:
             self.latest_ns = max(self.latest_ns, now)
 
+    def _is_undated(self, node: Node) -> bool:
+        return node.stored and not node.is_dir and self.volume.stat(node.path).mtime is None
+
+    def _vacate(self, node: Node) -> None:
+        """The file is about to leave its name."""
+        if node.parent is not None and node.observed and self._is_undated(node):
+            node.parent.vacated[self._key(node.name)] = self._shown_time(node, None)
+
+    def _outdate_predecessor(self, node: Node) -> None:
+        """A backup must not take a file for the one that had its name before."""
+        if node.parent is not None and node.parent.vacated:
+            before = node.parent.vacated.pop(self._key(node.name), None)
+            if before is not None and not node.dated_by_hand and self._is_undated(node):
+                node.mtime_ns, node.observed = before, True
+                self.changed(node)
+
     def _text_size(self, node: Node, entry: Entry) -> int:
         if node.text_size is None:
             try:

@@ -37,6 +37,12 @@ class Node:
     writers = 0
     # Created by this mount, so it may be an editor's new version of another file.
     fresh = False
+    # The file that this is a new version of, which now has a backup name.
+    model: "Node | None" = None
+    # Created as by cp -a, which gives a file its type only after its contents.
+    awaits_type = False
+    # Under the text view, the native contents from before it was emptied.
+    former: bytes | None = None
     # Whether anybody may have read it since its time last changed.
     observed = True
     # Given the attributes of a file without a date, which a later utimens must not undo.
@@ -67,6 +73,8 @@ class Node:
             self.children: dict[str, Node] = {}
             self.displaced: dict[str, Node] = {}
             self.extras: dict[str, Node] = {}
+            # By folded name, the time last shown for an undated file that has left it.
+            self.vacated: dict[str, int] = {}
 
     def move_to(self, path: str) -> None:
         self.path = path

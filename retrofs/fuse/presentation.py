@@ -57,31 +57,42 @@ class Presentation:
         codec = self.codec(entry.name, self.volume.attributes(path))
         return codec.to_host(self.volume.read(path)) if codec else None
 
-    def save_text(self, path: str, host: bytes, attributes: Attributes) -> None:
-        """Store what the text view was given. Binary files stay as they are, both ways."""
+    def save_text(
+        self, path: str, host: bytes, attributes: Attributes, model: str | None = None
+    ) -> None:
+        """Store what the text view was given. Binary files stay as they are, both ways.
+
+        A new file follows the conventions of the file at `model`.
+        """
         from retrofs.text import looks_like_text
 
         volume = self.volume
         name, typed = volume.names.split_suffix(split_path(path)[1])
         exists = volume.find(path) is not None
-        previous = volume.read(path) if exists and volume.stat(path).size else None
-        is_text = looks_like_text(host) if previous is None else self.as_text(path) is not None
+        model = path if exists or model is None else model
+        previous = (volume.read(model) or None) if volume.find(model) else None
+        is_text = looks_like_text(host) if previous is None else self.as_text(model) is not None
         typed = typed | attributes
         current = volume.attributes(path) if exists else {}
         if is_text and host and previous is None and self.codec(name, current) is None:
             typed = typed if typed.keys() & self.text_attributes else self.text_attributes | typed
         codec = self.codec(name, current | typed) if is_text else None
         native = codec.to_native(host, previous) if codec else host
-        if native == previous:
+        if exists and native == previous:
             volume.set_attributes(path, typed)
         else:
             volume.save(path, [native], typed)
 
     def save(
-        self, path: str, chunks: Iterable[bytes], attributes: Attributes, text: bool = False
+        self,
+        path: str,
+        chunks: Iterable[bytes],
+        attributes: Attributes,
+        text: bool = False,
+        model: str | None = None,
     ) -> None:
         if text:
-            self.save_text(path, b"".join(chunks), attributes)
+            self.save_text(path, b"".join(chunks), attributes, model)
         else:
             self.volume.save(path, chunks, attributes)
 

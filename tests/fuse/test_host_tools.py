@@ -37,6 +37,11 @@ EDITS = {
     "patch": "printf '1c1\\n< old text\\n---\\n> new text\\n' | patch -s NOTE",
     "perl": "perl -pi -e s/old/new/ NOTE",
     "mv": "echo new text > NEW; mv NEW NOTE",
+    "sed-backup": "sed -i~ s/old/new/ NOTE",
+    "sed-numbered": "sed -i2 s/old/new/ NOTE; rm NOTE2",
+    "perl-backup": "perl -pi2 -e s/old/new/ NOTE; rm NOTE2",
+    "rsync-backup": "echo new text > $HOST/NOTE; rsync -aIb --suffix 2 $HOST/NOTE .; rm NOTE2",
+    "mv-backup": "echo new text > NEW; mv -S 2 NEW NOTE; rm NOTE2",
 }
 
 
@@ -133,6 +138,34 @@ def test_rsync_never_skips_a_change_and_never_copies_twice(name, tmp_path):
         copied(mount)
     with mounted(image) as mount:
         assert copied(mount) == []
+
+
+@pytest.mark.parametrize("name", ["dos33", "cpm"])
+@pytest.mark.parametrize("change", ["mv A T; mv B A; mv T B", "rm A; cp B A", "rm A; mv B A"])
+def test_rsync_notices_that_a_name_has_passed_to_another_undated_file(name, change, tmp_path):
+    require_program("rsync")
+    volume = volumes.fresh(name)
+    for path in "AB":
+        volume.save(path, [path.encode() * 128])
+    (tmp_path / "disk.img").write_bytes(volumes.image_of(volume))
+    with mounted(tmp_path / "disk.img", stack=stack_for(change)) as mount:
+        back_up = f"rsync -a --delete ./ {tmp_path}/backup"
+        shell(f"{back_up}; {change}; {back_up}", mount.path)
+        assert tree(tmp_path / "backup") == tree(mount.path)
+
+
+def test_cp_brings_a_file_that_only_its_type_lets_be_so_long(tmp_path):
+    original = volumes.real("appledos/sparse")
+    assert original.stat("SPARSE-TEXT").size > 1 << 16
+    with (
+        mounted(corpus.unpack("appledos/sparse", tmp_path)) as source,
+        mounted(new_image(tmp_path, "dos33")) as target,
+    ):
+        shell(f"cp -a {source.path}/SPARSE-TEXT .", target.path)
+        assert target.snapshot().read("SPARSE-TEXT") == original.read("SPARSE-TEXT")
+        assert xattrs(target / "SPARSE-TEXT") == xattrs(source / "SPARSE-TEXT")
+        (tmp_path / "LONG").write_bytes(noise(70_000))
+        shell(f"! cp -a {tmp_path}/LONG .", target.path)
 
 
 @pytest.mark.parametrize(

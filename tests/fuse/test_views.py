@@ -48,6 +48,7 @@ def test_a_save_that_cannot_be_stored_fails_and_the_old_file_stays(tmp_path, sta
             with pytest.raises(OSError, match="Invalid argument"):
                 (mount / name).write_text("fine\nsnow ☃\n", "utf-8")
         shell("! /bin/echo ☃ > NOTE; ! sed -i s/first/☃/ NOTE", mount.path)
+        shell("! { /bin/echo fine; /bin/echo ☃; } > NOTE", mount.path)
         assert tree(mount.path) == {"/NOTE": TEXT.encode()}
         assert volumes.contents(mount.snapshot()) == {"/NOTE": NATIVE["dos33"]}
         assert "line 2" in mount.log
@@ -70,11 +71,28 @@ def test_a_listing_is_edited_and_an_unchanged_one_changes_no_byte(name, program,
         shell(f"sed -i s/zzz/z/ {program}", mount.path)
         shell(f"vim -u NONE -N -i NONE -es --cmd 'set bsk= bkc=no' -c wq {program}", mount.path)
         shell(f"cat {program} > T; mv T {program}; perl -pi -e s/zzz/z/ {program}", mount.path)
+        shell(f"sed -i2 s/zzz/z/ {program}; perl -pi3 -e s/zzz/z/ {program}", mount.path)
         assert mount.snapshot().read(program) == original
         shell(f"sed -i '$a 30000 PRINT \"NEW\"' {program}", mount.path)
         assert b'"NEW"' in mount.snapshot().read(program)
         assert b"PRINT" not in mount.snapshot().read(program)[-16:]
         assert (mount / program).read_text().startswith(listing)
+
+
+@pytest.mark.parametrize("copy", ["cp -a $FROM/$NAME .", "tar --xattrs -cC $FROM $NAME | $UNTAR"])
+@pytest.mark.parametrize(
+    ("name", "program"),
+    [("appledos/master33-1983", "HELLO"), ("adfs/master-welcome", "ADFS_Title")],
+)
+def test_a_listing_copied_with_its_type_is_a_program_again(name, program, copy, tmp_path):
+    original = volumes.real(name)
+    with (
+        mounted(corpus.unpack(name, tmp_path), "text") as source,
+        mounted(new_image(tmp_path, volumes.kind_of(original)), "text") as target,
+    ):
+        shell(f"FROM={source.path} NAME={program} UNTAR='tar --xattrs -x'; {copy}", target.path)
+        assert target.snapshot().read(program) == original.read(program)
+        assert xattrs(target / program) == xattrs(source / program)
 
 
 def test_raw_shows_whole_sectors_with_headers(tmp_path):

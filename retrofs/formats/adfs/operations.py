@@ -2,6 +2,7 @@
 
 from typing import ClassVar, NamedTuple
 
+from retrofs.errors import InvalidError
 from retrofs.formats.adfs.layout import LOCKED, WRITE
 from retrofs.formats.adfs.listing import ADFSEntry
 from retrofs.formats.adfs.names import ACCESS, EXEC, LOAD, TYPE, is_dated
@@ -29,8 +30,15 @@ class _ByContent(NamedTuple):
         return self.text.to_host(native) if listing is None else listing
 
     def to_native(self, host: bytes, previous: bytes | None = None) -> bytes:
-        is_program = previous and self.basic.to_host(previous) is not None
+        is_program = self.basic.to_host(previous) is not None if previous else self._lists(host)
         return (self.basic if is_program else self.text).to_native(host, previous)
+
+    def _lists(self, host: bytes) -> bool:
+        """Whether this is laid out exactly as a listing of ours, and so a copy of a program."""
+        try:
+            return bool(host) and self.basic.to_host(self.basic.to_native(host)) == host
+        except InvalidError:
+            return False
 
 
 class ADFSOperations(Operations):
