@@ -90,6 +90,13 @@ class TestEveryFormat:
         del expected["/F2"]
         assert files_of(NEW) == expected
 
+    def test_what_was_deleted_leaves_no_false_bytes_to_undelete(self, kind):
+        backed_up(kind)
+        (OUT / "F5").unlink()
+        succeeds("restore", OUT, NEW)
+        listed = retrofs("undelete", "--json", NEW).out
+        assert f'"size": {len(files_of(DISK)["/F5"])}' not in listed
+
 
 def test_a_full_disk_takes_a_file_in_place_of_another():
     volume = volumes.fresh("fat:360k")
@@ -117,11 +124,45 @@ def test_edited_and_renamed_files_keep_their_attributes():
     assert succeeds("attr", NEW, "START").out == succeeds("attr", DISK, "HELLO").out
 
 
+def test_swapped_files_and_renamed_twins_keep_their_attributes():
+    succeeds("mkfs", "-t", "dos33", DISK)
+    for name in ("A#060803", "B#fc0801"):
+        store(name, name.encode())
+    for name in ("LOW#060300", "HIGH#069000"):
+        store(name, b"twin")
+    succeeds("backup", DISK, OUT)
+    for old, new in [("A", "T"), ("B", "A"), ("T", "B"), ("LOW", "LOW2"), ("HIGH", "HIGH2")]:
+        (OUT / old).rename(OUT / new)
+    succeeds("restore", OUT, NEW)
+    for old, new in [("A", "B"), ("B", "A"), ("LOW", "LOW2"), ("HIGH", "HIGH2")]:
+        assert succeeds("attr", NEW, new).out == succeeds("attr", DISK, old).out
+        assert files_of(NEW)[f"/{new}"] == files_of(DISK)[f"/{old}"]
+
+
+def test_a_renamed_directory_keeps_its_attributes_and_takes_in_changes():
+    backed_up()
+    succeeds("attr", DISK, "DIR/SUB", "hidden=1")
+    succeeds("backup", DISK, OUT)
+    (OUT / "DIR/SUB").rename(OUT / "DIR/DEEP")
+    (OUT / "DIR").rename(OUT / "MOVED")
+    (OUT / "MOVED/NOTE").write_bytes(b"edited")
+    (OUT / "MOVED/DEEP/MORE").write_bytes(b"added")
+    assert "renamed DIR to MOVED" in succeeds("restore", OUT, NEW).out
+    expected = {
+        path.replace("DIR", "MOVED").replace("SUB", "DEEP"): data
+        for path, data in files_of(DISK).items()
+    }
+    assert files_of(NEW) == expected | {"/MOVED/NOTE": b"edited", "/MOVED/DEEP/MORE": b"added"}
+    assert succeeds("attr", NEW, "MOVED/DEEP").out == succeeds("attr", DISK, "DIR/SUB").out
+
+
 def test_directories_come_and_go():
     backed_up()
-    (OUT / "DIR").rename(OUT / "MOVED")
+    (OUT / "NEW").mkdir()
+    (OUT / "DIR").rename(OUT / "NEW/DIR")
     succeeds("restore", OUT, NEW)
-    assert files_of(NEW) == {p.replace("DIR", "MOVED"): d for p, d in files_of(DISK).items()}
+    moved = {path.replace("DIR", "NEW/DIR"): data for path, data in files_of(DISK).items()}
+    assert files_of(NEW) == moved | {"/NEW": None}
 
 
 def test_a_partition_comes_back_with_its_neighbours():
@@ -179,6 +220,14 @@ def test_restore_replaces_nothing_unasked_and_follows_no_link():
     (OUT / "F0").symlink_to(DISK.absolute())
     assert "link" in fails("restore", OUT, NEW)
     assert MANIFEST in fails("restore", ".", NEW)
+
+
+def test_a_backup_never_moves_its_own_image_aside():
+    succeeds("mkfs", "-t", "fat", DISK)
+    store(DISK.name, b"named like the image")
+    before = DISK.read_bytes()
+    assert "would replace the image" in retrofs("backup", DISK, ".").err
+    assert DISK.read_bytes() == before
 
 
 class TestRunningAgain:

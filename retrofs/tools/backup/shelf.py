@@ -161,7 +161,7 @@ def _back_up_one(job: Job, task: Task, advance: Advance) -> Outcome:
             raise
         inventory = Inventory(volume, device, name, None if task.member else read_dsc(task.source))
         steps = iter(range(1, len(inventory.entries) + 1))
-        backup = Backup(volume, inventory, _make_folders(job.folder, task.parts))
+        backup = Backup(volume, inventory, _make_folders(job.folder, task.parts), task.source)
         report = backup.run(lambda: advance(next(steps), len(inventory.entries)))
         if changed():
             raise StaleError("changed while it was read: back it up again")

@@ -52,8 +52,9 @@ def _is_blank(path: str) -> bool:
 class Backup:
     """Each file lands by a rename and the manifest lands last, so any stop is a safe one."""
 
-    def __init__(self, volume: Volume[Any], inventory: Inventory, folder: str) -> None:
+    def __init__(self, volume: Volume[Any], inventory: Inventory, folder: str, source: str) -> None:
         self._volume, self._inventory, self._folder = volume, inventory, folder
+        self._source = source
         self._draft = self._path(DRAFT)
         self._new = {entry["host"]: entry for entry in inventory.entries if entry["host"]}
         self._old: dict[str, Fields] = {}
@@ -136,6 +137,8 @@ class Backup:
         return True
 
     def _set_aside(self, host: str, reason: str) -> None:
+        if os.path.realpath(self._path(host)) == os.path.realpath(self._source):
+            raise ExistsError(f"the copy of {host} would replace the image: name another folder")
         hostfiles.make_folder(self._path(KEPT))
         names = hostfiles.spellings(host.replace("/", "%2F"), spare=_NUMBER_BYTES)
         place = first = self._path(f"{KEPT}/{next(names)}")
