@@ -189,7 +189,7 @@ class DiskPath:
         return iter([self / entry.host_name for entry in self._source().listdir(str(self))])
 
     def glob(self, pattern: str) -> Iterator["DiskPath"]:
-        first, _, rest = pattern.partition("/")
+        first, slash, rest = pattern.partition("/")
         if not self.is_dir():
             return
         if first == "**":
@@ -202,7 +202,10 @@ class DiskPath:
                 path for path in children if fnmatch.fnmatchcase(fold(path.name), fold(first))
             ]
         for path in matches:
-            yield from path.glob(rest) if rest else [path]
+            if rest:
+                yield from path.glob(rest)
+            elif not slash or path.is_dir():
+                yield path
 
     def rglob(self, pattern: str) -> Iterator["DiskPath"]:
         return self.glob(f"**/{pattern}")
@@ -240,21 +243,32 @@ class DiskPath:
     def read_bytes(self) -> bytes:
         return self._source().read(str(self))
 
-    def read_text(self, encoding: str | None = None, errors: str | None = None) -> str:
-        with self.open("r", encoding=encoding, errors=errors) as file:
+    def read_text(
+        self, encoding: str | None = None, errors: str | None = None, newline: str | None = None
+    ) -> str:
+        with self.open("r", encoding=encoding, errors=errors, newline=newline) as file:
             return str(file.read())
 
     def write_bytes(self, data: bytes) -> int:
         """All or nothing. A file that exists keeps its attributes."""
-        volume = self._source()
+        volume, data = self._source(), bytes(memoryview(data))
         if self.exists():
             volume.writable_file(str(self))
         with volume.transaction(commit=True):
-            volume.save(str(self), [bytes(memoryview(data))])
+            volume.save(str(self), [data])
         return len(data)
 
-    def write_text(self, data: str, encoding: str | None = None, errors: str | None = None) -> int:
-        self.write_bytes(data.encode(encoding or "utf-8", errors or "strict"))
+    def write_text(
+        self,
+        data: str,
+        encoding: str | None = None,
+        errors: str | None = None,
+        newline: str | None = None,
+    ) -> int:
+        encoded = io.BytesIO()
+        text = io.TextIOWrapper(encoded, encoding or "utf-8", errors, newline, write_through=True)
+        text.write(data)
+        self.write_bytes(encoded.getvalue())
         return len(data)
 
     def _commit(self, change: Callable[..., object], *arguments: object) -> None:
@@ -301,4 +315,7 @@ class DiskPath:
         return self._source().attributes(str(self))
 
     def set_attributes(self, attributes: dict[str, str]) -> None:
+        for name, value in attributes.items():
+            if not isinstance(value, str):
+                raise TypeError(f"the value of {name} must be a str, not {type(value).__name__}")
         self._commit(self._source().set_attributes, attributes)

@@ -58,6 +58,9 @@ def exercise(root):
     tell(lambda: (file.read_text(), file.stat().st_size, file.stem, file.parent.name))
     tell(lambda: [str(path.relative_to(root)) for path in sorted(root.rglob("*"))])
     tell(lambda: [path.name for path in root.glob("a/*/*.txt")])
+    tell(lambda: [path.name for path in root.glob("a/*/")])
+    tell(lambda: (file.write_text("é\n", "latin-1", newline="\r\n"), file.read_bytes()))
+    tell(lambda: file.write_bytes(memoryview(b"four").cast("H")))
     tell(lambda: (file.is_file(), file.is_dir(), (file / "x").exists()))
     for call in (
         *(lambda: file.open("x"), (root / "none").read_bytes, (root / "a").read_bytes),
@@ -81,6 +84,8 @@ def test_a_change_is_in_the_image_when_its_call_returns(tmp_path):
     with retrofs.open(image, "r+") as disk:
         (disk.root / "GAME").write_bytes(b"\x60")
         (disk.root / "GAME").set_attributes({"apple.load_address": "0300"})
+        with pytest.raises(TypeError, match="must be a str"):
+            (disk.root / "GAME").set_attributes({"apple.load_address": 0x300})
         assert volumes.mount(image.read_bytes(), raw=True).read("GAME")[:5] == b"\0\3\1\0\x60"
     with pytest.raises(ValueError, match="closed"):
         (disk.root / "GAME").read_bytes()
