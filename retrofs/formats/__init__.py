@@ -164,5 +164,11 @@ def open_volume(device: BlockDevice, options: Options) -> Volume[Any]:
         from retrofs.formats.foreign import looks_like
 
         wanted = f"a {options.format} disk" if options.format else "a disk that retrofs reads"
+        unnamed = options._replace(format=None, variant=None)
+        if options != unnamed and (other := detect(device, unnamed)):
+            wanted = " ".join(filter(None, (options.format, options.variant)))
+            raise UnknownFormatError(
+                f"is not a {wanted} disk, but {other[0].name} ({other[1].variant})"
+            )
         raise UnknownFormatError(f"is not {wanted}: {looks_like(device)}")
     return found[0].open(found[1], options)

@@ -115,6 +115,11 @@ class HostFile(BlockDevice):
         if self.changed():
             raise StaleError("another program changed the image, so nothing was written")
 
+    def require_named(self) -> None:
+        """A deleted file can still be read, but what is written to it goes with it."""
+        if not os.fstat(self._descriptor).st_nlink and not os.path.lexists(self.path):
+            raise StaleError("the image has been deleted: copy its files out before unmounting")
+
     @property
     def size(self) -> int:
         return self._size

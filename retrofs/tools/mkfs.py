@@ -5,7 +5,14 @@ import os
 from collections.abc import Iterator
 
 from retrofs import formats
-from retrofs.errors import ExistsError, InvalidError, IsDirectoryError, ReadOnlyError, cause
+from retrofs.errors import (
+    BusyError,
+    ExistsError,
+    InvalidError,
+    IsDirectoryError,
+    ReadOnlyError,
+    cause,
+)
 from retrofs.image import HostPath, extension_of, open_image
 from retrofs.media.device import BlockDevice
 from retrofs.media.hostfile import HostFile, sync_folder_of
@@ -58,7 +65,10 @@ def new_image(path: HostPath, replace: bool = False) -> Iterator[HostFile]:
             old = stack.enter_context(contextlib.closing(HostFile(target, writable=True)))
             if old.read_only:
                 raise ReadOnlyError(f"{path} cannot be replaced: {old.read_only}")
-            old.lock()
+            try:
+                old.lock()
+            except BusyError as error:
+                raise BusyError(f"{path} {error}") from None
         draft = _new_draft(target)
         try:
             with contextlib.closing(_Unpublished(draft, writable=True)) as file:
@@ -128,6 +138,8 @@ def make_image(
     system_from: HostPath | None = None,
     replace: bool = False,
 ) -> None:
+    if system_from and os.path.realpath(system_from) == os.path.realpath(path):
+        raise InvalidError("the new image must be another file than the system disk")
     target = packing.target_for(os.fspath(path))
     options = options._replace(extension=extension_of(os.fspath(path)))
     with new_image(path, replace) as file:

@@ -46,6 +46,8 @@ def disk(tmp_path, monkeypatch):
         ("mkfs -t fat new/", 1, "name a file"),
         ("convert disk folder", 1, "name a file"),
         ("mkfs -t dos33 --system-from missing new", 1, "the system disk missing"),
+        ("mkfs -t dos33 --force --system-from disk disk", 1, "another file"),
+        ("ls -t fat disk", 1, "not a fat disk, but dos33"),
         ("backup folder disk", 1, "disk: not a directory"),
         ("backup folder new", 1, "holds no disk image"),
         ("undelete --to other disk", 1, "other: not a directory"),

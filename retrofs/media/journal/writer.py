@@ -111,6 +111,7 @@ class Journalled(Layer):
     def commit(self, writes: Sequence[Write], size: int | None = None) -> None:
         if self.read_only:
             raise ReadOnlyError(self.read_only)
+        self.file.require_named()
         reach = max([self.size, *(offset + len(data) for offset, data in writes)])
         if reach > self.size and not self.growable:
             raise DiskFullError("write past the end of the medium")

@@ -129,6 +129,13 @@ def test_stale_blocks_are_never_written_over_another_programs(path):
     assert contents(volumes.mount(path.read_bytes())) == {"/theirs": b"theirs"}
 
 
+def test_a_deleted_image_takes_no_writes(path):
+    with open_image(path, writable=True) as opened:
+        path.unlink()
+        with pytest.raises(StaleError, match="deleted"), opened.volume.transaction(commit=True):
+            opened.volume.save("LOST", [b"it would go with the image"])
+
+
 def test_one_writer_at_a_time(path):
     with open_image(path, writable=True):
         second = HostFile(path, writable=True)
