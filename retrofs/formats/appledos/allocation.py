@@ -18,9 +18,11 @@ class Disk:
         self.cache, self.shape = cache, shape
         self.vtoc = VTOC.parse(self.read(shape.vtoc))
         self._map = bytearray(self.vtoc["map"])
+        # Those of a track that the map covers.
+        self.mapped = shape.mapped_sectors(self.vtoc)
         self._visits_left = _VISITS_PER_SECTOR * shape.tracks * shape.sectors
         # No pointer can name track 0, whatever the map says of it.
-        self.tracks = range(1, min(self.vtoc["tracks"], shape.tracks))
+        self.tracks = range(1, min(self.vtoc["tracks"] or shape.tracks, shape.tracks))
         self._usable = range(1, min(self.tracks.stop, shape.present // shape.sectors))
 
     def name(self, number: int) -> str:
@@ -38,9 +40,7 @@ class Disk:
 
     def _row(self, track: int) -> int:
         """Bit n stands for sector n."""
-        return (
-            int.from_bytes(self._map[4 * track : 4 * track + 4], "big") >> 32 - self.shape.sectors
-        )
+        return int.from_bytes(self._map[4 * track : 4 * track + 4], "big") >> 32 - self.mapped
 
     def is_free(self, number: int) -> bool:
         track, sector = divmod(number, self.shape.sectors)
@@ -62,8 +62,8 @@ class Disk:
     def mark(self, numbers: Iterable[int], free: bool) -> None:
         for number in numbers:
             track, sector = divmod(number, self.shape.sectors)
-            if track in self.tracks:
-                at, bit = divmod(32 * track + self.shape.sectors - 1 - sector, 8)
+            if track in self.tracks and sector < self.mapped:
+                at, bit = divmod(32 * track + self.mapped - 1 - sector, 8)
                 self._map[at] = self._map[at] & ~(0x80 >> bit) | (0x80 >> bit if free else 0)
 
     def allocate(self, held_track: int) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from retrofs.errors import DamagedError
 from retrofs.formats.appledos import layout
 from retrofs.formats.appledos.layout import (
+    DELETED,
     ENTRY,
     LINK,
     LIST,
@@ -22,15 +23,21 @@ from retrofs.volume import Grade, Match, Options
 
 _ORDER_NAMES = {"dos": "DOS", "prodos": "ProDOS", "physical": "physical"}
 _MOST_FOLLOWED = 32
-# In catalog sectors. A wrong order can stray into more of those than a short chain has.
+# What an agreement is worth in steps.
 _AGREEMENT = 6
 
 
 class _Evidence(NamedTuple):
     chain: int
+    # Links to the sector before, as INIT makes them. A wrong order strays, but seldom so.
+    steps: int
     entries: int
     # One for each list that agrees with its entry, and one for each header that agrees with both.
     agreements: int
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        return self.steps + _AGREEMENT * self.agreements, self.chain if self.entries else 0
 
 
 def variants(options: Options) -> dict[str, str]:
@@ -78,7 +85,8 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
         return None
     # Every order leaves sector 0 of a track in its place.
     vtoc = VTOC.parse(device.read(layout.CATALOG_TRACK * sectors * SECTOR, SECTOR))
-    sane = vtoc["sectors"] == sectors and _could_be(vtoc["tracks"])
+    mapped = sectors if spare else Shape(0, sectors, 0).mapped_sectors(vtoc)
+    sane = vtoc["sectors"] == mapped and _could_be(vtoc["tracks"])
     if not sane and (spare or not layout.USUAL_TRACKS <= stored_tracks <= 40):
         return None
     tracks = max(vtoc["tracks"] if sane else 0, stored_tracks if _could_be(stored_tracks) else 0)
@@ -127,7 +135,7 @@ def _choose_order(
     hinted = layout.EXTENSION_ORDERS.get(options.extension)
     if options.variant is not None:
         # On a new disk the extension has had the last word.
-        if hinted and (evidence := weigh(hinted)) == (shape.sectors - 1, 0, 0):
+        if hinted and (evidence := weigh(hinted)) == (shape.sectors - 1, shape.sectors - 2, 0, 0):
             return hinted, evidence
         order = VARIANTS["dos33"][options.variant].order
         return order, weigh(order)
@@ -137,23 +145,27 @@ def _choose_order(
         # INIT's chain of 15 sectors reads as 2, 4 or 12 in a wrong order.
         if found[order].chain >= shape.sectors - 1:
             return order, found[order]
-    return max(found.items(), key=lambda item: item[1].chain + _AGREEMENT * item[1].agreements)
+    return max(found.items(), key=lambda item: item[1].rank)
 
 
 def _weigh(view: BlockDevice, shape: Shape, start: int) -> _Evidence:
     chain: set[int] = set()
-    entries = []
+    entries, deleted, steps = [], [], 0
     number: int | None = start
     while number is not None and number not in chain and len(chain) < _MOST_FOLLOWED:
         chain.add(number)
         data = _read(view, number)
         live = (at for at in layout.ENTRY_OFFSETS if 0 < data[at] < layout.FIRST_DELETED)
         entries += [ENTRY.parse(data, at) for at in live]
-        link = LINK.parse(data)
+        deleted += [ENTRY.parse(data, at) for at in layout.ENTRY_OFFSETS if data[at] == DELETED]
+        link, before = LINK.parse(data), number - 1
         number = shape.number(link["track"], link["sector"])
-    weighed = entries if len(chain) < shape.sectors - 1 else ()
+        steps += number == before
+    # Deleting a file must not take away what showed the order.
+    traces = (entry | {"track": entry["name"][-1]} for entry in deleted)
+    weighed = [*entries, *traces] if len(chain) < shape.sectors - 1 else ()
     agreements = sum(_agreements(view, shape, entry) for entry in weighed)
-    return _Evidence(len(chain), len(entries), agreements)
+    return _Evidence(len(chain), steps, len(entries), agreements)
 
 
 def _read(view: BlockDevice, number: int) -> bytes:

@@ -93,14 +93,24 @@ class AppleEntry(Entry):
         else:
             self.damage = self.damage or fault
 
-    def read_live(self, system: Container[int], place: int) -> None:
-        """An entry that counts no data is a decoration, wherever it points."""
-        disk, fields = self.file.disk, self.fields
-        first = disk.shape.number(fields["track"], fields["sector"])
-        if first is not None and first not in system:
+    @property
+    def first(self) -> int | None:
+        return self.file.disk.shape.number(self.fields["track"], self.fields["sector"])
+
+    def read_live(self, system: Container[int], unread: Container[int], place: int) -> None:
+        """An entry that counts no data is a decoration, wherever it points.
+
+        `unread` are the sectors at the catalog's end, where a program may have laid a file.
+        """
+        disk, fields, first = self.file.disk, self.fields, self.first
+        decorative = fields["count"] <= 1
+        if first is not None and (first not in system or (first in unread and not decorative)):
             self.follow(fields["track"], fields["sector"])
-            return
-        self.borrows, decorative = True, fields["count"] <= 1
+            if first not in system or (self.file.count == fields["count"] and not self.damage):
+                self.borrows = not self.file.lists
+                return
+            self.file, self.size, self.damage, self.flaw = SectorFile(disk), 0, None, None
+        self.borrows = True
         if first is not None:
             message = f"its list, {disk.name(first)}, is part of the catalog"
             self._blame(
@@ -109,6 +119,13 @@ class AppleEntry(Entry):
         elif not decorative:
             message = f"it points at {fields['track']}/{fields['sector']}, off the disk"
             self.damage = Fault(FaultKind.BAD_CHAIN, message, None, place, layout.ENTRY.size)
+
+    def excuse(self, owned: Container[int]) -> None:
+        """A decoration may point at code that nothing will ever write over."""
+        first, fault = self.first, self.damage or self.flaw
+        if fault and fault.kind is FaultKind.BAD_CHAIN and first and self.fields["count"] <= 1:
+            is_safe = first not in owned and not self.file.disk.is_free(first)
+            self.damage, self.flaw = None, None if is_safe else fault
 
     def share_with(self, first: "AppleEntry") -> None:
         """Headings often share one empty list. Sharing data is a fault, though DOS reads it."""
@@ -127,11 +144,15 @@ def live_entries(disk: Disk, catalog: Catalog, raw: bool) -> list[AppleEntry]:
     track = range(disk.shape.vtoc, disk.shape.vtoc + disk.shape.sectors)
     system = {disk.shape.vtoc, *catalog.sectors_read, *set(catalog.sectors).intersection(track)}
     entries = [AppleEntry(disk, fields, slot, raw) for slot, fields in catalog.entries()]
+    unread = catalog.sectors[len(catalog.sectors_read) :]
     owners: dict[int, AppleEntry] = {}
     for entry in entries:
-        entry.read_live(system, catalog.offset_of(entry.slot))
+        entry.read_live(system, unread, catalog.offset_of(entry.slot))
         if entry.file.lists and owners.setdefault(entry.file.lists[0], entry) is not entry:
             entry.share_with(owners[entry.file.lists[0]])
-    if not system.issuperset(catalog.sectors):
-        catalog.stop_before({n for entry in entries for n in entry.file.numbers()} - system)
+    owned = {number for entry in entries for number in entry.file.numbers()}
+    for entry in entries:
+        if not entry.file.lists:
+            entry.excuse(owned)
+    catalog.stop_before(owned - system | owners.keys())
     return entries

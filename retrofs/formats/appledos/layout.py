@@ -119,6 +119,11 @@ class Shape(NamedTuple):
     def pointer(self, number: int) -> dict[str, int]:
         return {"track": number // self.sectors, "sector": number % self.sectors}
 
+    def mapped_sectors(self, vtoc: dict[str, int]) -> int:
+        """A 13-sector disk that was copied onto a 16-sector one keeps its VTOC."""
+        is_copy = (vtoc["sectors"], self.sectors) == (SECTORS_PER_TRACK["dos32"], 16)
+        return vtoc["sectors"] if is_copy else self.sectors
+
     def catalog_start(self, vtoc: dict[str, int]) -> int:
         """Where the VTOC's pointer is useless, the sector that INIT would have named."""
         first = self.number(vtoc["track"], vtoc["sector"])

@@ -5,13 +5,24 @@ from typing import NamedTuple
 
 from retrofs.errors import DamagedError
 from retrofs.formats.appledos.allocation import Disk
-from retrofs.formats.appledos.layout import LIST, PAIRS, SECTOR
+from retrofs.formats.appledos.layout import LIST, PAIRS, SECTOR, Shape
 from retrofs.formats.records import Fields
 from retrofs.volume import Extents, Fault, FaultKind
 
 # A list's position is a word.
 MOST_LISTS = 0x10000 // PAIRS
 BLANK = bytes(SECTOR)
+_FEW_STRAYS = 3
+
+
+def _is_list(shape: Shape, fields: Fields, position: int) -> bool:
+    """False for a sector of code or data, which is never taken for pointers or written as such."""
+    pairs = fields["pairs"]
+    is_linked = not fields["track"] or shape.number(fields["track"], fields["sector"])
+    if is_linked and shape.number(*pairs[:2]) and fields["position"] == position:
+        return True
+    named = [shape.number(*pair) for pair in zip(pairs[::2], pairs[1::2], strict=True) if pair[0]]
+    return named.count(None) <= max(_FEW_STRAYS, len(named) // 2)
 
 
 class Break(NamedTuple):
@@ -54,6 +65,9 @@ class SectorFile:
                 self._break(FaultKind.TRUNCATED if cut_off else FaultKind.UNREADABLE, str(error))
                 break
             if self.broken and fields["position"] != len(self.lists) * PAIRS:
+                break
+            if not _is_list(self.disk.shape, fields, len(self.lists) * PAIRS):
+                self._break(FaultKind.BAD_CHAIN, f"{self.disk.name(number)} is no list of sectors")
                 break
             self._take_list(number, fields)
             track, sector = fields["track"], fields["sector"]

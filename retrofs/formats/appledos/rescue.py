@@ -30,6 +30,8 @@ class AppleRescue(AppleStorage):
         if fault.path is None or fault.kind in _BEYOND_REPAIR:
             return None
         entry = self.stat(fault.path)
+        if not self._is_catalog():
+            return None
         if entry.is_dir:
             return self._mend_catalog() if fault.kind is not FaultKind.CROSS_LINK else None
         if entry.file.broken and entry.file.broken.fault.kind in _BEYOND_REPAIR:
@@ -40,6 +42,13 @@ class AppleRescue(AppleStorage):
         entries = (entry for entry in self.children(self.root) if entry is not but)
         files = {number for entry in entries for number in entry.file.numbers()}
         return files | {self.layout.vtoc, *self.catalog.sectors}
+
+    def _is_catalog(self) -> bool:
+        """A game may keep its own data where a forgotten VTOC says that the catalog is."""
+        entries = self.children(self.root)
+        if not self.root.damage or not entries or any(entry.file.lists for entry in entries):
+            return True
+        return self._continues_catalog(self.catalog.sectors[-1] - 1)
 
     def _mend_catalog(self) -> str:
         last = self.catalog.sectors[-1]

@@ -222,7 +222,7 @@ class AppleStorage(Volume[AppleEntry]):
         """Of those that DOS acts on, with what they should be."""
         shape, vtoc = self.layout, self.disk.vtoc
         right = shape.pointer(shape.catalog_start(vtoc))
-        right.update(pairs=layout.PAIRS, sectors=shape.sectors)
+        right.update(pairs=layout.PAIRS, sectors=self.disk.mapped)
         if not layout.CATALOG_TRACK < vtoc["tracks"] <= shape.tracks:
             right["tracks"] = shape.tracks
         return {name: value for name, value in right.items() if vtoc[name] != value}

@@ -88,6 +88,43 @@ def test_a_decoration_is_listed_and_frees_nothing(target):
     assert (volume.read("/E0"), volume.read("/E2")) == (b"", b"own")
 
 
+CODE = bytes.fromhex("a9808d2c670a8d2b20c51fae6348") * 18
+
+
+def test_a_decoration_may_point_at_code_which_nothing_then_overwrites():
+    volume = patched((at(1, 15), CODE), (slot(3), [1, 15]), (slot(4), [1, 15]))
+    assert (faults(volume), contents(volume)) == ([], FILES)
+    volume.unlink("/E1")
+    volume.write("/E2", 0, b"own")
+    volumes.fill(volume)
+    assert (volume.cache.read(at(1, 15), len(CODE)), faults(remount(volume))) == (CODE, [])
+
+
+@pytest.mark.parametrize("pointer", [slot(1), at(18, 15, 1)])
+def test_repair_writes_no_list_over_code(pointer):
+    volume = mended(patched((at(1, 15), CODE), (pointer, [1, 15])))
+    assert volume.cache.read(at(1, 15), len(CODE)) == CODE
+
+
+def test_a_decoration_that_points_at_free_space_is_moved_before_a_file_lands_there():
+    volume = patched((at(5, 15), CODE), (slot(3), [5, 15]))
+    assert [path for _, path, _ in faults(volume)] == ["/E1"]
+    assert contents(mended(volume)) == FILES
+
+
+def test_a_games_data_in_the_catalogs_place_is_not_repaired():
+    volume = patched(*((at(17, sector), CODE) for sector in range(1, 16)), (at(17, 15, 11), b"ab"))
+    before = image_of(volume)
+    assert (mend_all(volume), image_of(volume)) == ([], before)
+
+
+def test_a_file_laid_in_the_catalogs_unused_end_is_whole():
+    its_list = patched().cache.read(at(28, 15), 256)
+    volume = patched((at(17, 1), its_list), (slot(1), [17, 1]))
+    assert ([kind for kind, _, _ in faults(volume)], contents(volume)) == (["bad-chain"], FILES)
+    assert contents(mended(volume)) == FILES
+
+
 def test_an_entry_behind_the_end_stays_hidden_and_whole():
     volume = patched((slot(0), [0]))
     hidden = volume.cache.read(slot(1), 35)

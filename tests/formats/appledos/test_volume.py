@@ -213,6 +213,30 @@ def test_a_catalog_of_one_sector_leaves_the_order_to_the_files(variant):
     assert volumes.mount(image_of(volume), extension=".po").variant == variant
 
 
+@pytest.mark.parametrize("variant", ["35-track", "35-track-prodos"])
+def test_emptying_a_disk_with_a_short_catalog_keeps_its_order(variant):
+    volume = volumes.fresh(f"dos33:{variant}")
+    volume.save("/A", [noise(3000)])
+    # The rest of INIT's chain stays, for a wrong order to stray into.
+    volume.cache.write((17 * 16 + 12) * 256 + 1, bytes(2))
+    volume = remount(volume)
+    volume.truncate("/A", 0)
+    volume.unlink("/A")
+    assert remount(volume).variant == variant
+
+
+def test_a_13_sector_disk_copied_onto_16_sectors_keeps_its_map():
+    old = volumes.real("appledos/master321")
+    tracks = [image_of(old)[at : at + 13 * 256] for at in range(0, old.volume_bytes, 13 * 256)]
+    volume = volumes.mount(b"".join(track.ljust(16 * 256, b"\xff") for track in tracks))
+    assert (contents(volume), faults(volume)) == (contents(old), [])
+    for each in (old, volume):
+        each.unlink(max(each.walk(), key=lambda entry: entry.size).path, force=True)
+        each.save("/NEW", [noise(5000)])
+    copy = image_of(volume)
+    assert b"".join(copy[at:][: 13 * 256] for at in range(0, len(copy), 4096)) == image_of(old)
+
+
 def test_the_other_half_of_a_hybrid_disk_is_left_alone():
     before = corpus.media_file("CiderPress2/TestData/hybrid/dos-prodos.do").read_bytes()
     volume = volumes.mount(before)
