@@ -8,6 +8,9 @@ from retrofs.media.device import BlockDevice
 _HEAD_BYTES = 64 << 10
 _PROBES = 64
 _SMALLEST_DISK = 80 << 10
+_ALTAIR = "an Altair disk with 137-byte sectors"
+# Both kinds of floppy, as they are and padded to whole records.
+_ALTAIR_SIZES = (76720, 76800, 337568, 337664)
 _SIGNATURES = (
     (0, b"DOS\0", "an Amiga disk"),
     (0, b"DOS\1", "an Amiga disk"),
@@ -55,7 +58,7 @@ _PATTERNS = (
         "an Acorn DFS disc",
     ),
     # Each sector starts with its track's number and has a stop byte after its data.
-    (rb"(?:\x80.{130}\xff.{5}){3}", "an Altair disk with 137-byte sectors"),
+    (rb"(?:\x80.{130}\xff.{5}){3}", _ALTAIR),
     (rb".{120}C[LS][SD]S[SD]D", "a Cromix disk"),
 )
 # Where block 2 lies in ProDOS and in DOS sector order, and on an 8-inch UCSD disk.
@@ -74,6 +77,8 @@ def looks_like(device: BlockDevice) -> str:
         return f"it is unreadable or copy-protected ({error})"
     if known := known_system(head) or _relative(device, head):
         return f"it looks like {known}"
+    if device.size in _ALTAIR_SIZES:
+        return f"by its size it is {_ALTAIR}"
     if device.size % 128 or device.size < _SMALLEST_DISK:
         return f"at {device.size} bytes it is truncated, or no disk image at all"
     return "no such file system was found; retrofs formats lists what -t and --variant can try"

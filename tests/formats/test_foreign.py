@@ -17,6 +17,7 @@ DISKCOPY = b"\4Disk".ljust(64, b"\0") + b"\0\x0c\x80\0".ljust(16, b"\0") + b"\1\
         (204800, {0: bytes(0x106) + b"\1\x90"}, "Acorn DFS"),
         (819284, {0: DISKCOPY}, "DiskCopy"),
         (337568, {0: (b"\x80" + bytes(130) + b"\xff" + bytes(5)) * 32}, "Altair"),
+        (76800, {0: b"\x80\0\2"}, "Altair"),
         (143360, {0: b"\1\xa5\x27\xc9\x09"}, "no DOS catalog"),
         (143360, {0x1000: bytes(code | 0x80 for code in b"RDOS 2.1")}, "RDOS"),
         (1 << 20, {0: b"ER", 0x200: b"PM\0\0"}, "Apple partition map"),

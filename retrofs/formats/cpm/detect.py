@@ -63,9 +63,11 @@ class _Tally:
 class _Fit(NamedTuple):
     grade: Grade
     score: int
-    # Whether the image has the layout's size, and whether its files start where they should.
+    # Whether the image has the layout's size.
     whole: bool
-    packed: bool
+    # Whether every entry adds up, and whether a file starts right behind the directory.
+    exact: bool = False
+    packed: bool = False
 
 
 def variants(options: Options) -> dict[str, str]:
@@ -104,7 +106,7 @@ def _probe_as_told(device: BlockDevice, options: Options) -> Match | None:
         layout = diskdefs.named(options.variant, options)
         if device.size <= layout.offset + layout.start:
             return None
-        fit = _fit(device, layout) or _Fit(Grade.BARELY, 0, False, False)
+        fit = _fit(device, layout) or _Fit(Grade.BARELY, 0, False)
         return _match(device, {options.variant: layout}, [(options.variant, fit)])
     theirs = diskdefs.usable(diskdefs.definitions(options))
     layouts = theirs | {name: layout for name, layout in DISKDEFS.items() if name not in theirs}
@@ -125,9 +127,11 @@ def _probe_installed(device: BlockDevice, options: Options) -> Match | None:
     known = diskdefs.usable(diskdefs.definitions(options))
     layouts = {name: each for name, each in known.items() if each.offset + each.size == device.size}
     best = _best(device, layouts)
-    if not best or best[0][1].grade < Grade.GOOD or not best[0][1].packed:
+    if not best:
         return None
-    layout = layouts[best[0][0]]
+    layout, fit = layouts[best[0][0]], best[0][1]
+    if not fit.exact or not (fit.packed or evidence.ends_directory(device, layout)):
+        return None
     if evidence.runs_out_and_back(device) or evidence.is_mostly_unwritten(device, layout):
         return None
     return None if _are_rivals(layouts, best) else _match(device, layouts, best)
@@ -183,6 +187,8 @@ def _fit(device: BlockDevice, layout: Diskdef, vouched: bool = False) -> _Fit | 
     elif files:
         sound = tally.tight > 2 * tally.bad + tally.loose or (whole and not tally.bad)
         enough = whole or tally.tight >= 4 or (clean and _holds_blocks(device, layout, tally))
+        # With no size to go by, the end of another layout's directory can pass for a whole one.
+        sound = sound and (whole or vouched or not evidence.gaps(device, layout))
         grade = Grade.MAYBE if sound and enough else Grade.BARELY
     elif tally.bad:
         return None
@@ -190,8 +196,8 @@ def _fit(device: BlockDevice, layout: Diskdef, vouched: bool = False) -> _Fit | 
         is_empty = (whole or vouched) and (tally.traces or _is_formatted(device, layout, vouched))
         grade = Grade.MAYBE if is_empty else Grade.BARELY
     score = 4 * (tally.tight - 2 * tally.bad) + 2 * tally.loose + bool(tally.traces)
-    packed = layout.directory_blocks in tally.blocks and not tally.loose
-    return _Fit(grade, score, whole, packed)
+    exact = grade > Grade.BARELY and not (tally.loose or tally.bad)
+    return _Fit(grade, score, whole, exact, layout.directory_blocks in tally.blocks)
 
 
 def _holds_blocks(device: BlockDevice, layout: Diskdef, tally: _Tally) -> bool:

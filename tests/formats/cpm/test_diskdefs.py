@@ -220,3 +220,28 @@ def test_a_double_sided_cpm_86_disk_is_not_read_in_the_wrong_order(install):
     image[511] = 1
     with pytest.raises(UnknownFormatError, match="CP/M-86"):
         volumes.mount(image)
+
+
+@pytest.mark.parametrize("variant", SKEWS)
+def test_deleting_files_does_not_hide_an_installed_layout(install, variant):
+    install(**SKEWS)
+    volume = volumes.mount(holding(variant, [noise(100), b"", noise(5000)]))
+    for path in ("/F0", "/F2", "/F1"):
+        volume.unlink(path)
+        assert volumes.remount(volume).variant == variant
+
+
+def test_an_installed_layout_with_too_short_a_directory_is_not_taken(install):
+    install(long=f"{LAYOUTS['mask1']}, maxdir 128")
+    image = holding("long", [noise(100)])
+    install(short=f"{LAYOUTS['mask1']}, maxdir 64")
+    with pytest.raises(UnknownFormatError, match="CP/M disk of unknown layout"):
+        volumes.mount(image)
+
+
+def test_a_smaller_disk_is_not_taken_for_a_short_image_of_a_larger(install):
+    install(small="seclen 128, sectrk 18, tracks 40, boottrk 3, blocksize 1024, maxdir 64")
+    image = holding("small", [noise(80_000)])
+    install()
+    with pytest.raises(UnknownFormatError, match="CP/M disk of unknown layout"):
+        volumes.mount(image)
