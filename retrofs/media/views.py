@@ -1,12 +1,15 @@
 """Devices that show part of another one, or its sectors in another order."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
 
 from retrofs.errors import DamagedError, DiskFullError
-from retrofs.media.device import BlockDevice, Layer, Span, Write
+from retrofs.media.device import BlockDevice, Geometry, Layer, Span, Write
 
 _SPREAD = 8
+# One in so many may lie past the last that was formatted.
+_SPARE_TRACKS = 20
 APPLE_SECTOR = 256
 # Where an image of each order keeps DOS 3.3's logical sectors 0 to 15 within a track.
 APPLE_ORDERS = {
@@ -108,6 +111,72 @@ class Reordered(Layer):
                 spans.append((numbers.get(slot, slot) * self.unit + within, piece))
                 offset += piece
         return sorted(spans)
+
+
+class Regridded(Reordered):
+    """A volume that counts other numbers of sides or of sectors a track than the disk has."""
+
+    def __init__(self, below: BlockDevice, geometry: Geometry) -> None:
+        found, unit = below.geometry, geometry.sector_bytes
+        assert found is not None
+        # What the disk lacks gets places past its end.
+        self._first_absent = -(-below.size // unit)
+        absent = itertools.count(self._first_absent)
+        slots = [
+            (cylinder * found.heads + head) * found.sectors + sector
+            if head < found.heads and sector < found.sectors
+            else next(absent)
+            for cylinder, head, sector in itertools.product(*map(range, geometry[:3]))
+        ]
+        super().__init__(below, unit, slots)
+        self.geometry = geometry
+
+    @property
+    def size(self) -> int:
+        return len(self.slots) * self.unit
+
+    def stored_spans(self, offset: int, length: int) -> Iterator[Span]:
+        return super().stored_spans(offset, min(length, self.size - offset))
+
+    def _require_present(self, offset: int, length: int) -> None:
+        slots = self.slots[offset // self.unit : -(-(offset + length) // self.unit)]
+        if length and max(slots, default=0) >= self._first_absent:
+            raise DamagedError("the image lacks a side of the disk, or a sector of every track")
+
+    def read(self, offset: int, length: int) -> bytes:
+        self._require_present(offset, length)
+        return super().read(offset, length).ljust(length, b"\0")
+
+    def commit(self, writes: Sequence[Write], size: int | None = None) -> None:
+        for offset, data in writes:
+            self._require_present(offset, len(data))
+            if offset + len(data) > self.size:
+                raise DiskFullError("write past the end of the medium")
+        super().commit(writes)
+
+    def unreadable(self) -> list[Span]:
+        lost = {offset // self.unit for offset, _ in self.below.unreadable()}
+        return [
+            (number * self.unit, self.unit)
+            for number, slot in enumerate(self.slots)
+            if slot in lost or slot >= self._first_absent
+        ]
+
+
+def on_tracks(below: BlockDevice, wanted: Geometry) -> BlockDevice:
+    """The sectors that a system would find if it took the disk for one of this geometry.
+
+    A disk that was formatted anew with one side, or with fewer sectors, still has the old ones.
+    """
+    found = below.geometry
+    if found is None or found[1:3] == wanted[1:3] or found.size != below.size:
+        return below
+    # A volume that fills a disk of another shape was copied there, and its boot sector with it.
+    is_copy = abs(found.size - wanted.size) <= found.size // _SPARE_TRACKS
+    is_drive = 0 < wanted.heads <= 2 and wanted.cylinders <= found.cylinders
+    if is_copy or not is_drive or found.sector_bytes != wanted.sector_bytes:
+        return below
+    return Regridded(below, wanted._replace(cylinders=found.cylinders))
 
 
 def apple_order(below: BlockDevice, order: str) -> BlockDevice:

@@ -8,6 +8,7 @@ from retrofs import formats
 from retrofs.errors import DamagedError, ExistsError, InvalidError, UnknownFormatError
 from retrofs.image import Medium, extension_of
 from retrofs.media.device import BlockDevice, MemoryDevice
+from retrofs.media.views import Regridded
 from retrofs.tools import packing
 from retrofs.tools.mkfs import new_image, write_dsc
 from retrofs.tools.sectors import EXTENSION_ORDERS, ORDERS, Sectors, describe, pieces
@@ -46,14 +47,26 @@ def write_image(
     dsc: bytes | None,
 ) -> list[str]:
     """Returns a line for each thing that the new image lacks."""
+    lost = []
+    if target.container != "imd" and (view := _regridded(sectors.device)):
+        # With no record of the tracks, the unused sectors would be taken for the volume's.
+        sectors = Sectors(view, view.geometry, None, view.size)
+        if view.size < view.below.size:
+            lost.append("the side or the sectors of each track that the volume does not use")
     sectors = packing.arranged(sectors, target, order)
     with new_image(path, replace) as file:
         packing.pack(file, sectors, target)
         write_dsc(path, sectors.full_size, replace, dsc)
-    lost = packing.losses(sectors, target)
+    lost += packing.losses(sectors, target)
     if dsc and not packing.dsc_path(path):
         lost.append("the drive's geometry in the .dsc file")
     return [f"not kept: {line}" for line in lost]
+
+
+def _regridded(device: BlockDevice) -> Regridded | None:
+    volume = _volume_on(device, Options()) if device.geometry else None
+    view = volume and volume.cache.device
+    return view if isinstance(view, Regridded) else None
 
 
 def convert(

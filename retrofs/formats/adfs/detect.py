@@ -144,6 +144,11 @@ def _eight_bit(device: BlockDevice, grade: Grade, fields: Fields, named: str | N
         if named or not is_linear(device, view, fields):
             size = shape.size if shape.size <= _LARGEST_OLD_FLOPPY else _L_BYTES
             return Match(grade, "L", view, shape._replace(size=size))
+    if device.geometry and shape.size < _L_BYTES and not named:
+        from retrofs.media.views import on_tracks
+
+        side = device.geometry._replace(cylinders=shape.size // layout.TRACK_BYTES, heads=1)
+        return Match(grade, _variant_of(shape), on_tracks(device, side), shape)
     return Match(grade, "L-linear" if two_sided else _variant_of(shape), device, shape)
 
 

@@ -10,8 +10,11 @@ from retrofs.formats.fat.layout import (
     SECTOR,
     declared_shape,
 )
-from retrofs.media.device import BlockDevice
+from retrofs.formats.records import Fields
+from retrofs.media.device import BlockDevice, Geometry
 from retrofs.volume import Match, Options
+
+_LARGEST_CYLINDER = 2 * 48
 
 
 def variants(options: Options) -> dict[str, str]:
@@ -22,8 +25,8 @@ def variants(options: Options) -> dict[str, str]:
     }
 
 
-def _declared(device: BlockDevice) -> Shape | None:
-    return declared_shape(BOOT.parse(evidence.read_or_blank(device, 0, BOOT.size)))
+def _boot(device: BlockDevice) -> Fields:
+    return BOOT.parse(evidence.read_or_blank(device, 0, BOOT.size))
 
 
 def _variant_of(shape: Shape) -> str:
@@ -31,19 +34,32 @@ def _variant_of(shape: Shape) -> str:
     return next(named, f"fat{shape.bits}")
 
 
+def _view(device: BlockDevice, shape: Shape, heads: int, sectors: int) -> BlockDevice:
+    if device.geometry is None or not 0 < heads * sectors <= _LARGEST_CYLINDER:
+        return device
+    from retrofs.media.views import on_tracks
+
+    cylinders = -(-shape.sectors // (heads * sectors))
+    return on_tracks(device, Geometry(cylinders, heads, sectors, shape.sector_bytes))
+
+
 def probe(device: BlockDevice, options: Options) -> Match | None:
-    declared = _declared(device)
-    weighed = {}
+    boot = _boot(device)
+    declared = declared_shape(boot)
+    weighed, views = {}, {}
     if declared and options.variant in (None, f"fat{declared.bits}", _variant_of(declared)):
-        has_id = evidence.media_of(device, declared) is not None
-        weighed[declared] = evidence.weigh(device, declared, has_id)
+        view = views[declared] = _view(device, declared, boot["heads"], boot["sectors_per_track"])
+        has_id = evidence.media_of(view, declared) is not None
+        weighed[declared] = evidence.weigh(view, declared, has_id)
     # Every standard floppy has its first FAT in the same place.
     media = evidence.media_of(device, FLOPPIES["360k"].shape)
-    for name, (*_, shape) in FLOPPIES.items():
+    is_pc_disk = device.geometry is None or device.geometry.sector_bytes == SECTOR
+    may_guess = is_pc_disk and options.variant in (None, "fat12")
+    for name, (_, heads, sectors, shape) in FLOPPIES.items():
         suggested = evidence.fits(device, shape) or (media == shape.media and not declared)
-        wanted = options.variant == name or (options.variant in (None, "fat12") and suggested)
-        if wanted and shape not in weighed:
-            weighed[shape] = evidence.weigh(device, shape, media == shape.media)
+        if (options.variant == name or (may_guess and suggested)) and shape not in weighed:
+            views[shape] = _view(device, shape, heads, sectors)
+            weighed[shape] = evidence.weigh(views[shape], shape, media == shape.media)
     if options.variant in (None, "fat12") and _is_acorn_800k(device):
         weighed[ACORN_800K] = evidence.weigh(device, ACORN_800K, True)
     if not weighed:
@@ -54,7 +70,7 @@ def probe(device: BlockDevice, options: Options) -> Match | None:
     grade = weighed[shape].grade(shape == declared)
     if grade is None or (not weighed[shape].whole and _is_partitioned(device)):
         return None
-    return Match(grade, _variant_of(shape), device, shape)
+    return Match(grade, _variant_of(shape), views.get(shape, device), shape)
 
 
 def _is_acorn_800k(device: BlockDevice) -> bool:
@@ -68,4 +84,4 @@ def _is_partitioned(device: BlockDevice) -> bool:
         return False
     from retrofs.media.partitions import partitions
 
-    return any(map(_declared, partitions(device).values()))
+    return any(declared_shape(_boot(part)) for part in partitions(device).values())

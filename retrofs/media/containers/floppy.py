@@ -116,7 +116,11 @@ def _side_shapes(found: dict[int, _Shape], cylinders: int) -> list[_Shape]:
         shape = found.get(cylinder, usual)
         whole = _without_gaps(shape)
         if shape.size == usual.size:
-            renumbered = shape == whole and shape.total == usual.total
+            # Copy protection gives one sector another number, and the rest must stay in place.
+            is_run = shape.numbers[-1] - shape.numbers[0] < len(shape.numbers)
+            is_planned = is_run and (cylinder < _SYSTEM_CYLINDERS or counts[shape] >= _ZONE_TRACKS)
+            is_apart = shape == whole and set(shape.numbers).isdisjoint(usual.numbers)
+            renumbered = (is_planned or is_apart) and shape.total == usual.total
             zoned = shape == whole and counts[shape] >= max(_ZONE_TRACKS, len(found) // 4)
             shapes.append(shape if renumbered or (zoned and shape.total > usual.total) else usual)
         elif cylinder < _SYSTEM_CYLINDERS or counts[shape] >= _ZONE_TRACKS:

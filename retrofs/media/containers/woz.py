@@ -13,6 +13,8 @@ from retrofs.media.device import BlockDevice
 
 HEADER = Struct("magic" / Bytes(4), "guard" / Bytes(4), "crc" / Int32ul)
 CHUNK = Struct("id" / Bytes(4), "size" / Int32ul)
+# Some writers leave out the padding.
+_FIRST_INFO_BYTES = 37
 INFO = Padded(
     60,
     Struct(
@@ -72,7 +74,7 @@ def _chunks(data: bytes) -> dict[bytes, tuple[int, bytes]]:
             raise DamagedError(f"woz image is cut short in its {chunk.id.decode()} chunk")
         chunks[chunk.id] = at, data[at : at + chunk.size]
         at += chunk.size
-    for needed, least in ((b"INFO", INFO.sizeof()), (b"TMAP", MAP_ENTRIES), (b"TRKS", 1)):
+    for needed, least in ((b"INFO", _FIRST_INFO_BYTES), (b"TMAP", MAP_ENTRIES), (b"TRKS", 1)):
         if len(chunks.get(needed, (0, b""))[1]) < least:
             raise DamagedError(f"woz image lacks its {needed.decode()} chunk")
     return chunks
@@ -123,7 +125,7 @@ class WozImage(NibbleContainer):
         chunks = _chunks(data)
         if header.crc not in (0, zlib.crc32(data[HEADER.sizeof() :])):
             raise DamagedError("woz image fails its crc (zero bytes 8 to 11 of a copy to read it)")
-        info = INFO.parse(chunks[b"INFO"][1])
+        info = INFO.parse(chunks[b"INFO"][1].ljust(INFO.sizeof(), b"\0"))
         if info.disk_type != FIVE_INCH:
             raise UnsupportedError("woz image is not of a 5.25-inch disk")
         version = int(header.magic[3:])

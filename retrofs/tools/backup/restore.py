@@ -29,6 +29,9 @@ class _Rebuilt(Layer):
     def __init__(self, below: BlockDevice, head: Fields) -> None:
         super().__init__(below)
         self.extras = head["notes"]
+        # That of any other container was only a guess from its size.
+        if head["geometry"] and {"imd", "td0", "msa"} & set(head["container"].split("+")):
+            self.geometry = Geometry(*head["geometry"])
         self._lost = sorted((offset, length) for offset, length in head["unreadable"])
 
     @property

@@ -214,6 +214,14 @@ def test_timing_bits_inside_a_field_survive_a_write():
     assert file.data[12:] == wanted[12:]
 
 
+def test_a_woz_info_chunk_may_lack_its_padding():
+    image = encoded("woz1", APPLE_16)
+    info = (
+        b"INFO" + struct.pack("<I", 46) + image[20:66] + b"JUNK" + struct.pack("<I", 6) + bytes(6)
+    )
+    assert contents(opened(image[:8] + bytes(4) + info + image[80:])) == noise(APPLE_16.size)
+
+
 def test_woz_faults_are_named():
     image = encoded("woz2", APPLE_16)
     with pytest.raises(DamagedError, match="crc"):

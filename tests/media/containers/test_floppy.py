@@ -156,6 +156,17 @@ def test_sectors_come_in_order_and_keep_their_places():
             device.read(index * 256, 1)
 
 
+@pytest.mark.parametrize("number", [5, 149])
+def test_a_sector_with_another_number_does_not_shift_its_track(number):
+    tracks = [imd_track(n, filled([2, 3, 4, number if n == 5 else 1])) for n in range(8)]
+    assert first_bytes(opened(imd_file(tracks)))[20:24] == [None, 2, 3, 4]
+
+
+def test_sector_numbers_may_run_on_from_track_to_track():
+    tracks = [imd_track(n, filled([2 * n + 1, 2 * n + 2])) for n in range(8)]
+    assert first_bytes(opened(imd_file(tracks))) == list(range(1, 17))
+
+
 def test_a_single_density_first_track_keeps_its_length_though_it_lacks_a_sector():
     tracks = [imd_track(0, filled(range(1, 26)), mode=0, size_code=0)]
     tracks += [imd_track(n, filled(range(1, 9), 100), mode=3, size_code=3) for n in (1, 2)]
