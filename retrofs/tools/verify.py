@@ -94,6 +94,9 @@ class _Comparison:
 
     def _compare(self, entry: Entry, file: NativeFile) -> bool:
         """False if the kernel could not read it."""
+        if self._volume.is_decoration(entry):
+            self._files += 1
+            return True
         if file.error is not None:
             findings = self._unverified if file.beyond_kernel else self._mismatches
             findings.append(Finding(entry.path, file.error))

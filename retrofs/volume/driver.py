@@ -134,6 +134,10 @@ class Driver(ABC, Generic[E]):
         """The name that the native kernel lists, one character per byte."""
         return entry.name
 
+    def is_decoration(self, entry: E) -> bool:
+        """Whether the entry is only there to be listed, so that the kernel cannot read it."""
+        return False
+
     @property
     def kernel_free_bytes(self) -> int:
         """The free space as the native kernel counts it."""

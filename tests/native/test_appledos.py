@@ -7,6 +7,7 @@ import pytest
 from retrofs.emulation.machines import apple
 from retrofs.media.device import MemoryDevice
 from retrofs.tools.mkfs import format_device
+from retrofs.tools.verify import verify
 from retrofs.volume import Options
 from tests.support import corpus, volumes
 from tests.support.volumes import contents, faults, image_of, noise
@@ -92,3 +93,13 @@ def test_a_new_system_disk_boots_and_runs_a_program(kind, master, tmp_path):
     volume.flush()
     machine = apple.boot(volume.cache.device)
     assert "OK" in machine.type_line("BRUN SAY")
+
+
+@pytest.mark.parametrize("target", [[127, 127], [1, 15]])
+def test_a_heading_that_dos_cannot_open_is_no_mismatch(target):
+    volume = volumes.real(KERNELS[0][1])
+    last = volume.listdir()[-1]
+    volume.cache.write(volume.catalog.offset_of(last.slot), bytes(target))
+    volume.cache.write(volume.catalog.offset_of(last.slot) + 33, bytes(2))
+    verdict = verify(volumes.remount(volume))
+    assert (verdict.mismatches, verdict.unverified) == ([], [])

@@ -143,6 +143,9 @@ class AppleDOSVolume(AppleRescue):
             found["name_hex"] = entry.fields["name"].hex()
         return found
 
+    def is_decoration(self, entry: AppleEntry) -> bool:
+        return not (entry.is_dir or entry.file.lists or entry.damage)
+
     @property
     def stamp(self) -> int:
         number: int = self.disk.vtoc["volume"]
