@@ -19,6 +19,7 @@ _ALWAYS = re.compile(
       | \.~lock\..+\#           # LibreOffice
       | \.goutputstream-\w{6}   # GNOME
       | \..+\.kate-swp
+      | tmp_(?:obj|pack|idx|rev)_\w{6}  # git
       | .+___jb_(?:tmp|old)___  # JetBrains
       | .+\.sb-\w{8}-\w{6}      # macOS
     """,

@@ -223,3 +223,12 @@ def test_tar_brings_locked_files_with_their_attributes(name, tmp_path):
         shell(f"tar --xattrs -cC {source.path} '{locked}' | tar --xattrs -x", target.path)
         assert xattrs(target / locked) == xattrs(source / locked)
         assert target.snapshot().read(locked) == original.read(locked)
+
+
+def test_git_commits_though_its_objects_are_born_locked(tmp_path):
+    require_program("git")
+    git = "git -c user.name=retrofs -c user.email= -c gc.auto=0"
+    with mounted(new_image(tmp_path, "adfs:F+")) as mount:
+        shell(f"git init -q; echo text > NOTE; git add NOTE; {git} commit -qm First", mount.path)
+        assert shell("git fsck --no-progress; git show HEAD:NOTE", mount.path) == "text\n"
+        assert contents(mount.snapshot()) == tree(mount.path)
