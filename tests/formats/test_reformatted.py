@@ -32,9 +32,10 @@ def laid(raw, used, disk):
 
 @pytest.mark.parametrize(("kind", "used", "disk"), CASES)
 class TestADiskWithMoreThanItsVolumeUses:
-    def test_it_is_read_and_written_as_its_raw_twin(self, kind, used, disk):
+    @pytest.mark.parametrize("is_named", [False, True])
+    def test_it_is_read_and_written_as_its_raw_twin(self, kind, used, disk, is_named):
         raw = image_of(volumes.populated(kind))
-        volume = volumes.mount(laid(raw, used, disk))
+        volume = volumes.mount(laid(raw, used, disk), kind if is_named else "")
         assert (contents(volume), faults(volume)) == (contents(volumes.mount(raw)), [])
         volumes.fill(volume)
         expected = laid(volume.cache.read(0, used.size), used, disk)
@@ -55,6 +56,21 @@ class TestADiskWithMoreThanItsVolumeUses:
         (tmp_path / "out/BIG").write_bytes(noise(50_000))
         succeeds("restore", "out", "edited.imd")
         assert succeeds("cat", "edited.imd", "BIG").data == noise(50_000)
+
+    def test_restore_adds_a_file_to_an_empty_one(self, kind, used, disk, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        (tmp_path / "old.imd").write_bytes(laid(volumes.blank(kind), used, disk))
+        succeeds("backup", "old.imd", "out")
+        (tmp_path / "out/BIG").write_bytes(noise(50_000))
+        succeeds("restore", "out", "new.imd")
+        assert succeeds("cat", "new.imd", "BIG").data == noise(50_000)
+
+
+@pytest.mark.parametrize("named", ["", "adfs:M"])
+def test_an_m_disc_that_was_once_an_l_disc_is_read_from_its_first_side(named):
+    raw = image_of(volumes.populated("adfs:M"))
+    image = laid(raw, Geometry(80, 1, 16, 256), Geometry(80, 2, 16, 256))
+    assert contents(volumes.mount(image, named)) == contents(volumes.mount(raw))
 
 
 def test_a_disk_without_a_bpb_is_placed_by_its_media_byte():

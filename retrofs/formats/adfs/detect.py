@@ -133,6 +133,9 @@ def _old_size(device: BlockDevice, fields: Fields) -> int:
 
 
 def _eight_bit(device: BlockDevice, grade: Grade, fields: Fields, named: str | None) -> Match:
+    if named in ("S", "M"):
+        # These give a size, and do not say where the image keeps the side.
+        named = None
     shape = Shape("old", _old_size(device, fields), OLD_UNIT)
     may_be_floppy = shape.size <= _LARGEST_OLD_FLOPPY or grade is not Grade.CERTAIN
     two_sided = shape.size == _L_BYTES or (device.size == _L_BYTES and may_be_floppy)
