@@ -29,7 +29,7 @@ _AGREEMENT = 6
 
 class _Evidence(NamedTuple):
     chain: int
-    # Links to the sector before, as INIT makes them. A wrong order strays, but seldom so.
+    # Links to the sector before, as INIT makes them. They outlast the cutting of a catalog.
     steps: int
     entries: int
     # One for each list that agrees with its entry, and one for each header that agrees with both.
@@ -150,7 +150,7 @@ def _choose_order(
 
 def _weigh(view: BlockDevice, shape: Shape, start: int) -> _Evidence:
     chain: set[int] = set()
-    entries, deleted, steps = [], [], 0
+    entries, deleted = [], []
     number: int | None = start
     while number is not None and number not in chain and len(chain) < _MOST_FOLLOWED:
         chain.add(number)
@@ -158,14 +158,19 @@ def _weigh(view: BlockDevice, shape: Shape, start: int) -> _Evidence:
         live = (at for at in layout.ENTRY_OFFSETS if 0 < data[at] < layout.FIRST_DELETED)
         entries += [ENTRY.parse(data, at) for at in live]
         deleted += [ENTRY.parse(data, at) for at in layout.ENTRY_OFFSETS if data[at] == DELETED]
-        link, before = LINK.parse(data), number - 1
-        number = shape.number(link["track"], link["sector"])
-        steps += number == before
+        number = _link_of(view, shape, number)
+    track = range(shape.vtoc + 1, shape.vtoc + shape.sectors)
+    steps = sum(_link_of(view, shape, sector) == sector - 1 for sector in chain.union(track))
     # Deleting a file must not take away what showed the order.
     traces = (entry | {"track": entry["name"][-1]} for entry in deleted)
     weighed = [*entries, *traces] if len(chain) < shape.sectors - 1 else ()
     agreements = sum(_agreements(view, shape, entry) for entry in weighed)
     return _Evidence(len(chain), steps, len(entries), agreements)
+
+
+def _link_of(view: BlockDevice, shape: Shape, number: int) -> int | None:
+    link = LINK.parse(_read(view, number))
+    return shape.number(link["track"], link["sector"])
 
 
 def _read(view: BlockDevice, number: int) -> bytes:

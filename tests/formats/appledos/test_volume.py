@@ -225,6 +225,14 @@ def test_emptying_a_disk_with_a_short_catalog_keeps_its_order(variant):
     assert remount(volume).variant == variant
 
 
+@pytest.mark.parametrize("variant", ["35-track", "35-track-prodos", "35-track-physical"])
+@pytest.mark.parametrize("length", range(1, 15))
+def test_a_catalog_that_was_cut_short_still_shows_the_order(variant, length):
+    volume = volumes.fresh(f"dos33:{variant}")
+    volume.cache.write((17 * 16 + 16 - length) * 256 + 1, bytes(2))
+    assert remount(volume).variant == variant
+
+
 def test_a_13_sector_disk_copied_onto_16_sectors_keeps_its_map():
     old = volumes.real("appledos/master321")
     tracks = [image_of(old)[at : at + 13 * 256] for at in range(0, old.volume_bytes, 13 * 256)]
