@@ -156,6 +156,17 @@ def test_a_renamed_directory_keeps_its_attributes_and_takes_in_changes():
     assert succeeds("attr", NEW, "MOVED/DEEP").out == succeeds("attr", DISK, "DIR/SUB").out
 
 
+def test_a_new_directory_may_take_the_name_of_a_renamed_one():
+    backed_up()
+    (OUT / "DIR").rename(OUT / "OLD")
+    (OUT / "dir").mkdir()
+    (OUT / "dir/NOTE").write_bytes(b"added")
+    succeeds("restore", OUT, NEW)
+    moved = {path.replace("DIR", "OLD"): data for path, data in files_of(DISK).items()}
+    found = {path.upper(): data for path, data in files_of(NEW).items()}
+    assert found == moved | {"/DIR": None, "/DIR/NOTE": b"added"}
+
+
 def test_directories_come_and_go():
     backed_up()
     (OUT / "NEW").mkdir()

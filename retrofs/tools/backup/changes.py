@@ -137,18 +137,26 @@ class Changes:
                 volume.save(entry["path"], hostfiles.read_chunks(path), self._carried(path))
                 volume.set_mtime(entry["path"], os.path.getmtime(path))
             self.done.append(("edited", entry["path"]))
-        self._add(volume)
-        for entry, path in reversed(self._renamed):
-            with naming(path):
-                name = os.path.basename(path)
-                volume.rename(entry["path"], join_path(split_path(entry["path"])[0], name))
-            self.done.append(("renamed", f"{entry['path']} to {name}"))
+        self._add(volume, self._rename_folders(volume))
         volume.flush()
 
-    def _add(self, volume: Volume[Any]) -> None:
+    def _rename_folders(self, volume: Volume[Any]) -> dict[str, str]:
+        """Returns where each folder now is on the disk, by the name that it is surveyed under."""
+        folders = {host: entry for host, entry in self._listed.items() if entry["type"] == "dir"}
+        names = {entry["path"]: split_path(entry["path"])[1] for entry in folders.values()}
+        for entry, path in reversed(self._renamed):
+            names[entry["path"]] = name = os.path.basename(path)
+            with naming(path):
+                volume.rename(entry["path"], join_path(split_path(entry["path"])[0], name))
+            self.done.append(("renamed", f"{entry['path']} to {name}"))
+        places = {"": "/"}
+        for host, entry in folders.items():
+            places[host] = join_path(places[os.path.dirname(host)], names[entry["path"]])
+        return places
+
+    def _add(self, volume: Volume[Any], places: dict[str, str]) -> None:
         putter = Putter(volume)
         putter.sources.update((entry.path, entry.path[1:]) for entry in volume.walk())
-        places = {"": "/"} | {host: entry["path"] for host, entry in self._listed.items()}
         wanted = set(putter.without_sidecars(list(self._added.values())))
         items = []
         for host, path in self._added.items():
