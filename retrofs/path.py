@@ -192,7 +192,9 @@ class DiskPath:
         first, slash, rest = pattern.partition("/")
         if not self.is_dir():
             return
-        if first == "**":
+        if first in ("", ".") and slash:
+            matches = [self]
+        elif first == "**":
             below = (entry for entry in self._source().walk(str(self)) if entry.is_dir)
             matches = [self, *(self / entry.path for entry in below)]
         else:
@@ -221,6 +223,8 @@ class DiskPath:
         """What is written reaches the image when the file is closed."""
         if mode.replace("b", "").replace("t", "").removesuffix("+") not in ("r", "w", "a", "x"):
             raise ValueError(f"invalid mode: {mode!r}")
+        if "b" in mode and ("t" in mode or (encoding, errors, newline) != (None, None, None)):
+            raise ValueError("binary mode takes no text mode, encoding, errors or newline")
         volume, path = self._source(), str(self)
         if "x" in mode or ("r" not in mode and not self.exists()):
             volume.create(path)

@@ -59,6 +59,10 @@ def exercise(root):
     tell(lambda: [str(path.relative_to(root)) for path in sorted(root.rglob("*"))])
     tell(lambda: [path.name for path in root.glob("a/*/*.txt")])
     tell(lambda: [path.name for path in root.glob("a/*/")])
+    tell(lambda: [path.name for path in root.glob("./a//*/./*")])
+    with pytest.raises(ValueError, match="binary mode"):
+        file.open("wb", encoding="utf-8")
+    tell(file.read_bytes)
     tell(lambda: (file.write_text("é\n", "latin-1", newline="\r\n"), file.read_bytes()))
     tell(lambda: file.write_bytes(memoryview(b"four").cast("H")))
     tell(lambda: (file.is_file(), file.is_dir(), (file / "x").exists()))
