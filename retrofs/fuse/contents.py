@@ -178,6 +178,7 @@ class Contents(Holding):
     def fsync(self, path: str | None, datasync: int, fh: int) -> None:
         node = self._opened(fh)
         self._commit(node)
+        node.former = None
         if node.stored:
             self.volume.sync()
         elif node.spool:
@@ -198,11 +199,13 @@ class Contents(Holding):
                     node.unsaved = False
                 self._commit(node)
         finally:
+            if writing:
+                node.former = None
             if not node.handles:
                 self._closed(node)
 
     def _closed(self, node: Node) -> None:
-        node.former, node.awaits_type = None, False
+        node.awaits_type = False
         if node.draft and node.unsaved and node.spool and node.parent and not node.emptied:
             failed = node.spool
             if failed.path is None:

@@ -41,7 +41,7 @@ class Node:
     model: "Node | None" = None
     # Created as by cp -a, which gives a file its type only after its contents.
     awaits_type = False
-    # Under the text view, the native contents from before it was emptied.
+    # Under the text view, the native contents from before the save that is under way.
     former: bytes | None = None
     # Whether anybody may have read it since its time last changed.
     observed = True

@@ -74,7 +74,7 @@ class Presentation:
         is_text = looks_like_text(host) if previous is None else self.as_text(model) is not None
         typed = typed | attributes
         current = volume.attributes(path) if exists else {}
-        if is_text and host and previous is None and self.codec(name, current) is None:
+        if is_text and host and previous is None and self.codec(name, current | typed) is None:
             typed = typed if typed.keys() & self.text_attributes else self.text_attributes | typed
         codec = self.codec(name, current | typed) if is_text else None
         native = codec.to_native(host, previous) if codec else host

@@ -56,6 +56,30 @@ def test_a_save_that_cannot_be_stored_fails_and_the_old_file_stays(tmp_path, sta
 
 
 @pytest.mark.parametrize(
+    "script",
+    [
+        "exec 3< NOTE; /bin/echo kept > NOTE; ! /bin/echo ☃ >> NOTE",
+        "exec 3>> NOTE; /bin/echo kept > NOTE; ! /bin/echo ☃ >&3",
+        "! { /bin/echo kept; sync NOTE; /bin/echo ☃; } > NOTE",
+    ],
+)
+def test_a_refused_save_does_not_undo_the_one_before(script, tmp_path):
+    with mounted(new_image(tmp_path, "fat"), "text") as mount:
+        (mount / "NOTE").write_text(TEXT)
+        shell(script, mount.path)
+        assert mount.snapshot().read("NOTE") == b"kept\r\n"
+
+
+@pytest.mark.parametrize("words", [("00001900", "00008023"), ("FFFFFD47", "12345678")])
+def test_addresses_in_a_name_hold_against_the_type_for_text(words, tmp_path):
+    with mounted(new_image(tmp_path, "adfs"), "text") as mount:
+        (mount / f"NOTE,{'-'.join(words)}").write_text(TEXT)
+        found = mount.snapshot().attributes("NOTE")
+        assert (found["acorn.load"], found["acorn.exec"]) == words
+        assert (mount / "NOTE").read_text() == TEXT
+
+
+@pytest.mark.parametrize(
     ("name", "program"), [("appledos/master33-1983", "HELLO"), ("adfs/d-800k", "Test1")]
 )
 def test_a_listing_is_edited_and_an_unchanged_one_changes_no_byte(name, program, tmp_path):

@@ -80,7 +80,8 @@ class ADFSNames(NameRules):
             return host, {}
         if found[2]:
             return found[1], {TYPE: found[2].upper()}
-        return found[1], {LOAD: found[3].upper().zfill(8), EXEC: found[4].upper().zfill(8)}
+        words = {LOAD: found[3].upper().zfill(8), EXEC: found[4].upper().zfill(8)}
+        return found[1], (words | {TYPE: words[LOAD][3:6]} if is_dated(words) else words)
 
     def suffix(self, attributes: dict[str, str]) -> str:
         if LOAD in attributes and EXEC in attributes and not is_dated(attributes):
