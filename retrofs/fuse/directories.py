@@ -1,6 +1,7 @@
 """Creating, deleting and renaming, in the ways that editors and rsync do it."""
 
 import os
+from typing import NamedTuple
 
 from retrofs.errors import (
     ExistsError,
@@ -17,15 +18,26 @@ from retrofs.fuse.presentation import Attributes
 from retrofs.fuse.scratch import (
     HIDDEN_PREFIX,
     VIM_PROBE,
+    is_backup_name,
     is_finder_litter,
     is_scratch,
 )
 from retrofs.volume.tree import join_path, split_path
 
 
+class Departure(NamedTuple):
+    """A rename that may have been an editor's, making room for the file's new version."""
+
+    node: Node
+    # The folded path that it had.
+    path: str
+    to_backup_name: bool
+    # The files under scratch names beside it at that time.
+    waiting: list[Node]
+
+
 class Directories(Contents):
-    # The file that was last renamed to a backup name, and the folded path that it had.
-    _backup: tuple[Node, str] | None = None
+    _departure: Departure | None = None
 
     # The file that libfuse hid last, with its directory and its folded name.
     _last_hidden: tuple[Node, Node | None, str] | None = None
@@ -80,12 +92,13 @@ class Directories(Contents):
         self.changed(node)
         return node
 
-    def _model_for(self, parent: Node, name: str) -> Node | None:
+    def _model_for(self, parent: Node, name: str, heir: Node | None = None) -> Node | None:
         """Editors rename a file to a backup name, and then give its name to the new version."""
-        if self._backup is None or self._backup[1] != join_path(parent.path, self._key(name)):
+        last = self._departure
+        if last is None or last.path != join_path(parent.path, self._key(name)):
             return None
-        backup = self._backup[0]
-        return backup if backup.stored and backup.parent is parent else None
+        is_listed = last.node.stored and last.node.parent is not None
+        return last.node if is_listed and (last.to_backup_name or heir in last.waiting) else None
 
     def _inheritance(self, model: Node | None, name: str) -> Attributes:
         if model is None:
@@ -96,7 +109,7 @@ class Directories(Contents):
     def _take_after(self, node: Node, model: Node | None, name: str) -> None:
         if model is not None:
             node.model, node.attributes = model, self._inheritance(model, name) | node.attributes
-            self._backup = None
+            self._departure = None
 
     def _create_stored(self, parent: Node, name: str, mode: int) -> Node:
         path, model = join_path(parent.path, name), self._model_for(parent, name)
@@ -109,7 +122,7 @@ class Directories(Contents):
         node.fresh, node.observed = True, False
         node.attributes = self.volume.names.split_suffix(name)[1]
         if model is not None:
-            self._backup = None
+            self._departure = None
         self.changed(node)
         self._outdate_predecessor(node)
         self.changed(parent)
@@ -215,7 +228,7 @@ class Directories(Contents):
             return
         self._vacate(source)
         is_new = not source.stored or (source.fresh and not source.is_dir)
-        model = self._model_for(parent, name) if is_new and target is None else None
+        model = self._model_for(parent, name, source) if is_new and target is None else None
         self._take_after(source, None if model is source else model, name)
         if self._replaces_as_text(source, parent, name):
             self._save_over(source, parent, name)
@@ -246,7 +259,7 @@ class Directories(Contents):
         rival = None if rival is source else rival
         if rival is not None and rival.is_dir:
             self._clear_out(rival)
-        backup = self._as_backup(source, parent, name)
+        departure = self._departure_of(source, parent, name)
         copy = self._copy_out(rival)
         try:
             with volume.transaction(commit=True):
@@ -262,7 +275,7 @@ class Directories(Contents):
         if rival is not None:
             self._evicted(rival, copy)
         self._attach_stored(source, parent, shown)
-        self._backup = backup
+        self._departure = departure
         if rival is not None and not source.dated_by_hand and self._is_undated(source):
             # The name has new contents, and a backup has to notice.
             source.mtime_ns, source.observed = rival.mtime_ns, rival.observed
@@ -280,9 +293,11 @@ class Directories(Contents):
         if rival.home:
             volume.set_attributes(rival.path, self.attributes_for(volume.stat(rival.path), 0o644))
 
-    def _as_backup(self, source: Node, parent: Node, name: str) -> tuple[Node, str] | None:
-        """None unless the new name could be that of a backup of the file."""
-        stem = self._key(os.path.splitext(source.name)[0]).rstrip("/")
-        if source.is_dir or source.parent is not parent or not self._key(name).startswith(stem):
+    def _departure_of(self, source: Node, parent: Node, name: str) -> Departure | None:
+        origin = source.parent
+        if source.is_dir or origin is None:
             return None
-        return source, join_path(parent.path, self._key(source.name))
+        old, new = (self.volume.names.split_suffix(each)[0].lower() for each in (source.name, name))
+        is_backup = origin is parent and is_backup_name(new, old)
+        path = join_path(origin.path, self._key(source.name))
+        return Departure(source, path, is_backup, list(origin.extras.values()))

@@ -91,7 +91,7 @@ class Operations(Directories):
         """Go on with the volume as another program has left it."""
         self.volume, self.undated_ns = volume, undated_ns
         self._by_path.clear()
-        self._backup = None
+        self._departure = None
         self._hidden = {name: node for name, node in self._hidden.items() if not node.stored}
         for node, *_ in self._handles.values():
             node.stale = node.stale or node.stored

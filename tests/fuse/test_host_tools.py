@@ -39,6 +39,7 @@ EDITS = {
     "mv": "echo new text > NEW; mv NEW NOTE",
     "sed-backup": "sed -i~ s/old/new/ NOTE",
     "sed-numbered": "sed -i2 s/old/new/ NOTE; rm NOTE2",
+    "sed-prefixed": "sed -i'X*' s/old/new/ NOTE; rm XNOTE",
     "perl-backup": "perl -pi2 -e s/old/new/ NOTE; rm NOTE2",
     "rsync-backup": "echo new text > $HOST/NOTE; rsync -aIb --suffix 2 $HOST/NOTE .; rm NOTE2",
     "mv-backup": "echo new text > NEW; mv -S 2 NEW NOTE; rm NOTE2",
@@ -64,6 +65,23 @@ def test_saving_keeps_what_is_native(mnt, tool, tmp_path):
     marked_note(mnt)
     shell(f"HOST={tmp_path}; export HOME=$HOST; {EDITS[tool]}", mnt.path)
     assert_saved(mnt)
+
+
+def test_rsync_keeps_the_type_when_its_backups_go_elsewhere(tmp_path):
+    require_program("rsync")
+    with mounted(new_image(tmp_path, "adfs")) as mount:
+        (mount / "NOTE,feb").write_bytes(b"old")
+        (tmp_path / "NOTE").write_bytes(b"new text")
+        shell(f"rsync -b --backup-dir OLD {tmp_path}/NOTE .", mount.path)
+        assert tree(mount.path) == {"/NOTE": b"new text", "/OLD": None, "/OLD/NOTE": b"old"}
+        assert xattrs(mount / "NOTE")["user.acorn.type"] == "FEB"
+
+
+def test_a_new_file_owes_nothing_to_one_that_was_plainly_renamed(mnt):
+    marked_note(mnt)
+    shell("mv NOTE NOTES; echo text > NOTE; echo text > OTHER", mnt.path)
+    new, other = map(mnt.snapshot().attributes, ("/NOTE", "/OTHER"))
+    assert all(new.get(name) == other.get(name) for name in MARKS[mnt.format])
 
 
 def test_nano(mnt):
