@@ -1,5 +1,6 @@
 """Keeps all writes in a file of their own, so that the image never changes."""
 
+import zlib
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterator, Sequence
 
@@ -13,8 +14,9 @@ MAGIC = b"retrofs overlay\n"
 VERSION = 1
 HEADER = Struct("magic" / Bytes(16), "version" / Int32ul, "base" / Bytes(32))
 # Followed by `length` bytes. Extents never overlap: a rewrite goes to the extent that holds it.
-EXTENT = Struct("offset" / Int64ul, "length" / Int32ul)
+EXTENT = Struct("offset" / Int64ul, "length" / Int32ul, "covered" / Int32ul)
 
+_FOREIGN = "the overlay was made for another image, or the image changed"
 _SAMPLE = 64 << 10
 _SAMPLES = 256
 _SMALLEST_SECTOR = 128
@@ -32,6 +34,14 @@ def identity(device: BlockDevice) -> bytes:
     for offset in range(0, device.size, step):
         digest.update(_readable(device, offset, min(_SAMPLE, device.size - offset)))
     return digest.digest()
+
+
+def _check_of(device: BlockDevice, offset: int, length: int) -> int:
+    """The samples may miss a change, but none under an extent may be hidden or undone."""
+    check, end = 0, min(offset + length, device.size)
+    for at in range(offset, end, _SAMPLE):
+        check = zlib.crc32(_readable(device, at, min(_SAMPLE, end - at)), check)
+    return check
 
 
 def _readable(device: BlockDevice, offset: int, length: int) -> bytes:
@@ -68,7 +78,7 @@ class Overlay(Layer):
         if header.version != VERSION:
             raise InvalidError(f"the overlay has version {header.version}: use a later retrofs")
         if stored != self._header:
-            raise InvalidError("the overlay was made for another image, or the image changed")
+            raise InvalidError(_FOREIGN)
 
     def _index(self) -> None:
         self._end = HEADER.sizeof()
@@ -78,6 +88,8 @@ class Overlay(Layer):
             self._end = position + extent.length
             if not extent.length or self._end > self._store.size:
                 raise DamagedError("the overlay file is cut short or damaged")
+            if extent.covered != _check_of(self.below, extent.offset, extent.length):
+                raise InvalidError(_FOREIGN)
             self._extents.append((extent.offset, extent.length, position))
         self._extents.sort()
         ends = [offset + length for offset, length, _ in self._extents]
@@ -127,7 +139,9 @@ class Overlay(Layer):
                 if position is not None:
                     stored.append((position, piece))
                     continue
-                stored.append((end, EXTENT.build({"offset": at, "length": length}) + piece))
+                fields = {"offset": at, "length": length}
+                head = EXTENT.build(fields | {"covered": _check_of(self.below, at, length)})
+                stored.append((end, head + piece))
                 added.append((at, length, end + EXTENT.sizeof()))
                 end += EXTENT.sizeof() + length
         self._store.commit(stored)

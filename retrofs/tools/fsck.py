@@ -111,6 +111,6 @@ def repair(medium: Medium, options: Options) -> Repair:
 
 
 def undo(medium: Medium, undo_file: str) -> None:
-    """An undo file is an overlay on the repaired image, so it fits no other state of it."""
+    """An undo file is an overlay on the repaired image, so it is refused after a change."""
     with contextlib.closing(HostFile(undo_file)) as store:
         medium.device.commit(Overlay(medium.device, store).changes())

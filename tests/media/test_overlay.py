@@ -4,7 +4,7 @@ import pytest
 
 from retrofs.errors import DamagedError, InvalidError
 from retrofs.media.device import MemoryDevice
-from retrofs.media.overlay import Overlay
+from retrofs.media.overlay import Overlay, identity
 from tests.support.volumes import noise
 
 
@@ -30,3 +30,15 @@ def test_what_is_not_this_images_overlay_is_refused():
         Overlay(MemoryDevice(b"one"), MemoryDevice(b"my notes"))
     with pytest.raises(DamagedError, match="cut short"):
         Overlay(MemoryDevice(b"one"), MemoryDevice(store.data[:-1]))
+
+
+@pytest.mark.parametrize("offset", [65536, 5 * 65536 + 99, (20 << 20) - 1])
+def test_a_change_under_an_extent_is_refused_though_no_sample_sees_it(offset):
+    base, store = MemoryDevice(bytes(20 << 20)), MemoryDevice()
+    Overlay(base, store).commit([(offset - 10, b"x" * 20)])
+    assert Overlay(base, store).read(offset, 1) == b"x"
+    sampled = identity(base)
+    base.commit([(offset, b"y")])
+    assert identity(base) == sampled
+    with pytest.raises(InvalidError, match="the image changed"):
+        Overlay(base, store)
