@@ -25,6 +25,8 @@ _ORDER_NAMES = {"dos": "DOS", "prodos": "ProDOS", "physical": "physical"}
 _MOST_FOLLOWED = 32
 # What an agreement is worth in steps.
 _AGREEMENT = 6
+# Of INIT's 14 steps a wrong order finds 3 at most.
+_DECISIVE_STEPS = 7
 
 
 class _Evidence(NamedTuple):
@@ -36,8 +38,9 @@ class _Evidence(NamedTuple):
     agreements: int
 
     @property
-    def rank(self) -> tuple[int, int]:
-        return self.steps + _AGREEMENT * self.agreements, self.chain if self.entries else 0
+    def rank(self) -> tuple[bool, int, int]:
+        weight = self.steps + _AGREEMENT * self.agreements
+        return self.steps >= _DECISIVE_STEPS, weight, self.chain if self.entries else 0
 
 
 def variants(options: Options) -> dict[str, str]:

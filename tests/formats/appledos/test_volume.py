@@ -233,6 +233,13 @@ def test_a_catalog_that_was_cut_short_still_shows_the_order(variant, length):
     assert remount(volume).variant == variant
 
 
+@pytest.mark.parametrize("sector", [1, 2, 13])
+def test_a_catalog_pointer_gone_astray_does_not_change_the_order(sector):
+    volume = volumes.real("appledos/master33-1983")
+    volume.cache.write(17 * 16 * 256 + 2, bytes([sector]))
+    assert remount(volume).variant == volume.variant
+
+
 def test_a_13_sector_disk_copied_onto_16_sectors_keeps_its_map():
     old = volumes.real("appledos/master321")
     tracks = [image_of(old)[at : at + 13 * 256] for at in range(0, old.volume_bytes, 13 * 256)]
