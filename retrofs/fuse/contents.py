@@ -63,7 +63,7 @@ class Contents(Holding):
         fh = self._new_handle(node, path, flags)
         if writing and flags & os.O_TRUNC:
             try:
-                self._resize(node, 0)
+                self._resize(node, 0, fh)
             except BaseException:
                 self.release(path, fh)
                 raise
@@ -108,7 +108,7 @@ class Contents(Holding):
         others = self._handles.values()
         return any(other.node is handle.node and other.path != handle.path for other in others)
 
-    def _resize(self, node: Node, size: int) -> None:
+    def _resize(self, node: Node, size: int, fh: int) -> None:
         if not node.spool:
             try:
                 self.volume.truncate(node.path, size)
@@ -117,7 +117,7 @@ class Contents(Holding):
         if node.spool:
             self._spool_with_room(node, size).truncate(size)
             if node.stored and not size and self.volume.stat(node.path).size <= limits.TEXT_BYTES:
-                node.former = self.volume.read(node.path) or None
+                node.former, node.emptier = self.volume.read(node.path) or node.former, fh
         self._written(node, emptied=not size)
 
     def _hold_until_typed(self, node: Node, error: FileTooLargeError) -> None:
@@ -140,11 +140,13 @@ class Contents(Holding):
     def truncate(self, path: str, length: int, fh: int | None = None) -> None:
         node = self._opened(fh) if fh else self.node(path)
         if node.writers:
-            self._resize(node, length)
+            # For O_TRUNC, libfuse2 names no handle. It is the one just opened.
+            writers = (key for key, it in self._handles.items() if it.node is node and it.writing)
+            self._resize(node, length, fh or max(writers))
             return
         fh = self.open(path, os.O_WRONLY)
         try:
-            self._resize(node, length)
+            self._resize(node, length, fh)
             self._commit(node)
         finally:
             self.release(path, fh)
@@ -177,8 +179,10 @@ class Contents(Holding):
 
     def fsync(self, path: str | None, datasync: int, fh: int) -> None:
         node = self._opened(fh)
+        is_filled = not node.emptied
         self._commit(node)
-        node.former = None
+        if is_filled:
+            node.former = None
         if node.stored:
             self.volume.sync()
         elif node.spool:
@@ -199,7 +203,7 @@ class Contents(Holding):
                     node.unsaved = False
                 self._commit(node)
         finally:
-            if writing:
+            if node.emptier == fh or not node.writers:
                 node.former = None
             if not node.handles:
                 self._closed(node)

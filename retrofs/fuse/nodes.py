@@ -43,6 +43,8 @@ class Node:
     awaits_type = False
     # Under the text view, the native contents from before the save that is under way.
     former: bytes | None = None
+    # The handle whose release ends that save.
+    emptier: int | None = None
     # Whether anybody may have read it since its time last changed.
     observed = True
     # Given the attributes of a file without a date, which a later utimens must not undo.

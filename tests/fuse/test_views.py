@@ -61,10 +61,14 @@ def test_a_save_that_cannot_be_stored_fails_and_the_old_file_stays(tmp_path, sta
         "exec 3< NOTE; /bin/echo kept > NOTE; ! /bin/echo ☃ >> NOTE",
         "exec 3>> NOTE; /bin/echo kept > NOTE; ! /bin/echo ☃ >&3",
         "! { /bin/echo kept; sync NOTE; /bin/echo ☃; } > NOTE",
+        "echo kept > NOTE; ! { touch NOTE; /bin/echo ☃; } > NOTE",
+        "echo kept > NOTE; ! { sync NOTE; /bin/echo ☃; } > NOTE",
+        "echo kept > NOTE; ! { /bin/echo fine; touch NOTE; /bin/echo ☃; } > NOTE",
     ],
 )
-def test_a_refused_save_does_not_undo_the_one_before(script, tmp_path):
-    with mounted(new_image(tmp_path, "fat"), "text") as mount:
+@pytest.mark.parametrize("stack", STACKS)
+def test_a_refused_save_leaves_the_one_before(script, stack, tmp_path):
+    with mounted(new_image(tmp_path, "fat"), "text", stack) as mount:
         (mount / "NOTE").write_text(TEXT)
         shell(script, mount.path)
         assert mount.snapshot().read("NOTE") == b"kept\r\n"
