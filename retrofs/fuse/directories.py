@@ -297,7 +297,7 @@ class Directories(Contents):
         origin = source.parent
         if source.is_dir or origin is None:
             return None
-        old, new = (self.volume.names.split_suffix(each)[0].lower() for each in (source.name, name))
+        old, new = (self.volume.names.split_suffix(each)[0] for each in (source.name, name))
         is_backup = origin is parent and is_backup_name(new, old)
         path = join_path(origin.path, self._key(source.name))
         return Departure(source, path, is_backup, list(origin.extras.values()))

@@ -29,7 +29,7 @@ _ALWAYS = re.compile(
 _RANDOM = re.compile(r"(?:sed|\..+\.)([A-Za-z0-9]{6})|tmp([a-z0-9_]{8})", re.DOTALL)
 _PATCH = re.compile(r"(.+)\.[oirp]([A-Za-z0-9]{6})", re.DOTALL)
 _BACKUP = re.compile(r"(.+?)(?:~|\.~[0-9]+~)", re.DOTALL)
-_BACKUP_ENDING = re.compile(r"[^a-z].*|bak|old|orig", re.DOTALL | re.IGNORECASE)
+_BACKUP_ENDING = re.compile(r"(?:[^a-z]|ba?c?k|old|orig|sav|prev|te?mp).*", re.DOTALL)
 
 
 def is_finder_litter(name: str) -> bool:
@@ -38,6 +38,7 @@ def is_finder_litter(name: str) -> bool:
 
 def is_backup_name(name: str, original: str) -> bool:
     """NOTE.BAK and NOTE2 may be backups of NOTE.TXT; NOTES is another name."""
+    name, original = name.lower(), original.lower()
     stem = os.path.splitext(original)[0]
     return name.startswith(stem) and _BACKUP_ENDING.fullmatch(name, len(stem)) is not None
 

@@ -1,6 +1,6 @@
 import pytest
 
-from retrofs.fuse.scratch import is_scratch
+from retrofs.fuse.scratch import is_backup_name, is_scratch
 
 
 def short(name):
@@ -39,3 +39,9 @@ def test_a_name_that_could_be_real_is_stored_where_it_can_be():
 
 def test_mkstemp_may_pick_a_word():
     assert is_scratch("sediments", lambda name: True, lambda name: False, by_mkstemp=True)
+
+
+def test_a_backup_has_the_stem_and_an_ending_that_is_no_other_word():
+    endings = [".BAK", "2", "~", "_1", ".TXT.orig", "backup", "BKP", "save", "old", "", "S", "BOOK"]
+    others = [ending for ending in endings if not is_backup_name(f"note{ending}", "NOTE.TXT")]
+    assert others == ["", "S", "BOOK"]
